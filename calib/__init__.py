@@ -1,0 +1,1 @@
+"""What a calibration is, and how each kind is solved, applied, checked and stored."""

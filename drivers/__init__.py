@@ -1,0 +1,1 @@
+"""Radios and switches: the protocols, the real devices, the simulator and the emulator."""

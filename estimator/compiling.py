@@ -1,0 +1,65 @@
+"""How hot loops are compiled, and where the result is kept."""
+
+import functools
+import hashlib
+import inspect
+import logging
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# All of fast-math but its assumption that NaN and infinity never occur: NaN marks a missing antenna.
+_FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on first use, and cache it. It releases the GIL. It may call kernels of its own folder."""
+    folder = _cache_folder(Path(inspect.getfile(function)).parent)
+    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder or ""  # type: ignore[attr-defined]
+    try:
+        compiler = numba.njit(
+            cache=folder is not None, nogil=True, fastmath=_FAST_MATH, error_model="numpy", no_cfunc_wrapper=True
+        )
+        return cast(Function, compiler(function))
+    finally:
+        numba.config.CACHE_DIR = usual  # type: ignore[attr-defined]
+
+
+@functools.cache
+def _cache_folder(sources: Path) -> str | None:
+    """The first writable place, under a digest of the sources: numba alone misses a change to a callee's file."""
+    digest = hashlib.sha256(b"".join(file.read_bytes() for file in sorted(sources.glob("*.py")))).hexdigest()[:12]
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    for base in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), sources / "__pycache__", user_cache)):
+        folder = Path(base, "xl-testbed-kernels", digest)
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return str(folder)
+    return None
+
+
+class _Announcer(event.Listener):
+    """Logs once that kernels are being compiled, so that the wait has a reason."""
+
+    announced = False
+
+    def on_start(self, started: event.Event) -> None:
+        if not self.announced and started.data["dispatcher"].py_func.__module__.startswith("estimator."):
+            self.announced = True
+            logging.getLogger(__name__).info("Compiling the estimator. This happens once, and takes under 30 s.")
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())

@@ -1,0 +1,6 @@
+"""What the toolkit accepts. The limits sit well above real use, and are checked before anything is allocated."""
+
+MAX_ANTENNAS = 65_536
+MAX_PATHS = 32
+CARRIER_RANGE_HZ = (1e6, 1e13)
+PITCH_RANGE_WAVELENGTHS = (0.01, 30.0)

@@ -1,0 +1,35 @@
+"""The methods by name. Each is imported on first use, because most load numba."""
+
+from collections.abc import Sequence
+from pkgutil import resolve_name
+
+from numpy.typing import ArrayLike
+
+from estimator.errors import InputError
+from estimator.interface import Estimate, Method, Options
+from estimator.snapshot import Snapshot
+
+# Each entry names a callable that takes Options and returns a Method.
+METHODS = {
+    "joint": "estimator.joint.method:Joint",
+}
+
+
+def make_method(name: str = "joint", options: Options | None = None) -> Method:
+    """A fresh method, for one run of snapshots."""
+    if name not in METHODS:
+        raise InputError(f"there is no method {name!r}; choose from {', '.join(METHODS)}")
+    method: Method = resolve_name(METHODS[name])(options or Options())
+    return method
+
+
+def estimate(
+    grid: ArrayLike,
+    carrier_hz: float,
+    spacing_m: Sequence[float],
+    noise_var: float | None = None,
+    method: str = "joint",
+    options: Options | None = None,
+) -> Estimate:
+    """Find the paths in one [rows, cols] snapshot that has NaN where an antenna was not measured."""
+    return make_method(method, options).estimate(Snapshot.from_grid(grid, carrier_hz, spacing_m, noise_var))

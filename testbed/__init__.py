@@ -1,0 +1,1 @@
+"""Rig files, capture, recordings, formats, studies, views and the `testbed` command."""

@@ -1,0 +1,67 @@
+"""What flows from a radio, a recording or an import to everything downstream."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from enum import IntFlag
+from typing import Any, Protocol
+
+import numpy as np
+
+from estimator import Array, ChannelPath, Place, Snapshot
+from estimator.arrays import ComplexArray, IntArray
+
+
+class Flag(IntFlag):
+    """Why an antenna's value is not to be trusted in one sweep."""
+
+    CLIPPED = 1
+    PILOT_LOST = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Header:
+    """What all the sweeps of a run share."""
+
+    array: Array
+    antennas: IntArray  # the ascending numbers of the selected antennas
+    carrier_hz: float  # of the first sweep, where they hop
+    source: str  # "sim", "iio", "import", or a plug-in's name
+    rig_toml: str = ""  # the text of the rig file
+    radio: Mapping[str, Any] = field(default_factory=dict)  # settings as read back, in JSON's types
+    seed: int | None = None
+    calibration: bytes = b""  # a whole calibration file, which `estimate` applies unless told otherwise
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Sweep:
+    """One uncalibrated visit to every selected antenna. A field that a source cannot give is None.
+
+    Within a run, each optional array is given for all sweeps with one shape, or for none.
+    """
+
+    index: int  # counts from 0; a sweep lost to a fault leaves a gap in the count
+    time_s: float  # since the start of the run
+    carrier_hz: float
+    values: ComplexArray  # [antennas], NaN where not measured
+    noise_var: float | None = None
+    flags: IntArray | None = None  # [antennas] of Flag
+    order: IntArray | None = None  # [dwells]: the switch states, as visited
+    place: Place | None = None  # the known place of the main source
+    truth: tuple[ChannelPath, ...] | None = None  # the simulator's paths, in the units of `values`
+    raw: IntArray | None = None  # [dwells, receivers, samples, 2]: I and Q counts, as visited
+
+    def snapshot(self, header: Header) -> Snapshot:
+        """What a method is given: the values, with flagged antennas left out."""
+        values = self.values
+        if self.flags is not None and self.flags.any():
+            values = np.where(self.flags, np.nan, values)
+        return Snapshot(header.array, header.antennas, values, self.carrier_hz, self.noise_var)
+
+
+class Source(Protocol):
+    """A run of sweeps: live, simulated, recorded or imported."""
+
+    @property
+    def header(self) -> Header: ...
+
+    def __iter__(self) -> Iterator[Sweep]: ...

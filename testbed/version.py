@@ -1,0 +1,3 @@
+"""The version of the distribution, which every stored file records."""
+
+__version__ = "0.1.0"
