@@ -15,8 +15,13 @@ from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# All of fast-math but its assumption that NaN and infinity never occur: NaN marks a missing antenna.
-_FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
+_SETTINGS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    # All of fast-math but its assumption that NaN and infinity never occur: NaN marks a missing antenna.
+    "fastmath": {"nsz", "arcp", "contract", "afn", "reassoc"},
+}
 
 
 def kernel(function: Function) -> Function:
@@ -24,10 +29,7 @@ def kernel(function: Function) -> Function:
     folder = _cache_folder(Path(inspect.getfile(function)).parent)
     usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder or ""  # type: ignore[attr-defined]
     try:
-        compiler = numba.njit(
-            cache=folder is not None, nogil=True, fastmath=_FAST_MATH, error_model="numpy", no_cfunc_wrapper=True
-        )
-        return cast(Function, compiler(function))
+        return cast(Function, numba.njit(cache=folder is not None, **_SETTINGS)(function))
     finally:
         numba.config.CACHE_DIR = usual  # type: ignore[attr-defined]
 
@@ -37,7 +39,7 @@ def _cache_folder(sources: Path) -> str | None:
     """The first writable place, under a digest of the sources: numba alone misses a change to a callee's file."""
     digest = hashlib.sha256(b"".join(file.read_bytes() for file in sorted(sources.glob("*.py")))).hexdigest()[:12]
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    for base in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), sources / "__pycache__", user_cache)):
+    for base in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), str(sources / "__pycache__"), user_cache)):
         folder = Path(base, "xl-testbed-kernels", digest)
         try:
             folder.mkdir(parents=True, exist_ok=True)
