@@ -1,0 +1,1 @@
+"""Pictures, drawn on matplotlib figures that need no screen."""
