@@ -1,0 +1,68 @@
+"""What a radio and a switch must do. A plug-in needs nothing else from this package."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from estimator.arrays import ComplexArray
+
+FULL_SCALE = 2048  # I and Q are 12-bit counts, -2048 to 2047
+SILENT_DB = -89.75  # the lowest transmit gain
+NOT_COHERENT = (
+    "with one receiver and a switch timed by the host, each block starts at an unknown phase, so the antennas cannot "
+    "be compared; feed a second receiver with a fixed reference antenna or a cabled copy of the pilot"
+)
+
+
+@dataclass(frozen=True)
+class RadioSetup:
+    """What the rig asks of its radio."""
+
+    model: str
+    lo_hz: int
+    sample_rate_hz: int
+    bandwidth_hz: int
+    rx_gain_db: tuple[float, ...]  # one for each receiver to be read
+    tx_gain_db: float | None  # None where an outside transmitter sends the pilot
+    pilot_offset_hz: float  # from the LO
+    block_samples: int  # for each receiver in one read, settling included
+    options: Mapping[str, Any]  # the rig's [radio.options], for plug-ins
+
+    @property
+    def receivers(self) -> int:
+        return len(self.rx_gain_db)
+
+    def as_settings(self) -> dict[str, Any]:
+        """The `Radio.settings` of a radio that does just what it is asked."""
+        return {
+            "model": self.model,
+            "serial": "",
+            "lo_hz": self.lo_hz,
+            "sample_rate_hz": self.sample_rate_hz,
+            "bandwidth_hz": self.bandwidth_hz,
+            "rx_gain_db": list(self.rx_gain_db),
+            "tx_gain_db": SILENT_DB if self.tx_gain_db is None else self.tx_gain_db,
+        }
+
+
+class Radio(Protocol):
+    """Receivers that sample together, set up and ready. Any OSError but a timeout means that the radio is lost."""
+
+    @property
+    def settings(self) -> Mapping[str, Any]:
+        """As read back from the device, in JSON's types, with at least the keys of `RadioSetup.as_settings`."""
+
+    def read(self) -> ComplexArray:
+        """[receivers, block_samples] counts, all sampled after this call began. A timeout or short block is retried."""
+
+    def close(self) -> None:
+        """Silence the transmitter and free the buffers, even if the radio is lost."""
+
+
+class Switch(Protocol):
+    """Connects one of its ports, which count from 0, to its common terminal."""
+
+    def select(self, port: int) -> None:
+        """Return once the device has taken the command. Raises OSError if it has not."""
+
+    def close(self) -> None: ...

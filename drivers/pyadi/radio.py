@@ -1,0 +1,130 @@
+"""A 2R2T Pluto, any other AD9361 board, or an FMComms5."""
+
+import errno
+import logging
+import time
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from drivers.interface import SILENT_DB, RadioSetup
+from drivers.pyadi.connecting import checked_uri, connect
+from drivers.pyadi.tuning import chips_of, set_tx_gain, silence, tune
+from drivers.switches.gpo import Registers
+from estimator import InputError, RunError
+from estimator.arrays import ComplexArray
+
+PILOT_COUNTS = 2**14  # -6 dBFS. pyadi-iio casts to int16: a tone of size 1 is sent as zeros, and a larger one wraps
+EMULATED_SWITCHES = "xl_testbed_switches"  # a context attribute that only our emulator has: "index:tcp_port ..."
+_PILOT_SAMPLES = 4096
+_BUSY_ATTEMPTS, _BUSY_WAIT_S = 20, 0.1
+
+
+class IioRadio:
+    def __init__(self, setup: RadioSetup, uri: str | None) -> None:
+        if setup.model == "other":
+            raise InputError('radio.model is "other", but --driver iio drives "pluto", "ad9361" and "fmcomms5"')
+        self._setup, self._uri = setup, checked_uri(uri)
+        self._board = connect(self._uri, setup.model)
+        self._transmitting = self._spoilt = False
+        try:
+            self.settings = self._set_up()
+        except BaseException as error:
+            self.close()
+            if isinstance(error, OSError | KeyError):
+                cause = error if isinstance(error, OSError) else f"it has no attribute {error}"
+                raise RunError(f"the radio at {self._uri} cannot be set up: {cause}; power it off and on") from None
+            raise
+
+    def read(self) -> ComplexArray:
+        if self._spoilt:
+            self._renew_buffer()
+        self._spoilt = True
+        block = np.array(self._board.rx(), ndmin=2)
+        self._spoilt = block.shape[1] != self._setup.block_samples  # the rest of a short block may still be queued
+        return block
+
+    def close(self) -> None:
+        board, self._board = self._board, None
+        if board is None:
+            return
+        try:
+            silent = _silenced(board)
+        finally:
+            # Always, and while the context lives: Python crashes if it collects a board that has a buffer.
+            board.rx_destroy_buffer()
+            board.tx_destroy_buffer()
+        if self._transmitting and not silent:
+            self._silence_afresh()
+
+    def registers(self, chip: int) -> Registers:
+        return chips_of(self._board)[chip]
+
+    def emulated_switches(self) -> dict[int, int]:
+        """The loopback port on which `testbed emulate` serves each switch. Empty for any other radio."""
+        pairs = self._board.ctx.attrs.get(EMULATED_SWITCHES, "").split()
+        return {int(index): int(port) for index, _, port in (pair.partition(":") for pair in pairs)}
+
+    def _set_up(self) -> dict[str, Any]:
+        board, setup = self._board, self._setup
+        silence(board)
+        settings = tune(board, setup)
+        self._renew_buffer()
+        tx_gain_db = SILENT_DB if setup.tx_gain_db is None else self._send_pilot(setup.tx_gain_db)
+        about = board.ctx.attrs
+        return settings | {
+            "model": setup.model,
+            "serial": about.get("hw_serial", ""),
+            "tx_gain_db": tx_gain_db,
+            "hardware": about.get("hw_model", ""),
+            "firmware": about.get("fw_version", ""),
+            "uri": self._uri,
+        }
+
+    def _renew_buffer(self) -> None:
+        board = self._board
+        board.rx_destroy_buffer()  # while one exists, a new size and new channels are ignored
+        board.rx_enabled_channels = list(range(self._setup.receivers))
+        board.rx_buffer_size = self._setup.block_samples
+        self._queue_one_buffer()
+        self._spoilt = False
+
+    def _queue_one_buffer(self) -> None:
+        """With the usual four, the three reads after a switch would be from the old antenna."""
+        for _ in range(_BUSY_ATTEMPTS):
+            try:
+                self._board._rxadc.set_kernel_buffers_count(1)
+                return
+            except OSError as error:
+                if error.errno != errno.EBUSY:
+                    raise
+            time.sleep(_BUSY_WAIT_S)  # the last user's buffer takes a moment to go
+        raise OSError("its receive buffer is busy; close the other program that uses the radio")
+
+    def _send_pilot(self, gain_db: float) -> float:
+        """A whole number of cycles, so that the buffer repeats without a step."""
+        board, setup = self._board, self._setup
+        cycles = round(_PILOT_SAMPLES * setup.pilot_offset_hz / setup.sample_rate_hz)
+        self._transmitting = True
+        board.tx_enabled_channels = [0]
+        board.tx_cyclic_buffer = True
+        board.tx(np.round(PILOT_COUNTS * np.exp(2j * np.pi * cycles * np.arange(_PILOT_SAMPLES) / _PILOT_SAMPLES)))
+        return set_tx_gain(board, gain_db)
+
+    def _silence_afresh(self) -> None:
+        """The connection is gone, but the radio may well be up, and sending."""
+        with suppress(OSError, RunError, InputError):
+            if _silenced(connect(self._uri, self._setup.model)):
+                return
+        logging.getLogger(__name__).warning(
+            "could not silence the transmitter at %s; if it stays out of reach, cut its power", self._uri
+        )
+
+
+def _silenced(board: Any) -> bool:
+    try:
+        silence(board)
+    except (OSError, KeyError, RunError, InputError):
+        return False
+    return True

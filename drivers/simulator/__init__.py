@@ -1,0 +1,1 @@
+"""A radio and a switch made of arithmetic: a scene goes in, IQ samples come out."""

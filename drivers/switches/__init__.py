@@ -1,0 +1,1 @@
+"""The kinds of switch, and the tree that joins several into one."""

@@ -1,0 +1,83 @@
+"""The [[switch]] tables of a rig file."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from drivers.section import Index, Section
+from estimator.limits import MAX_ANTENNAS
+
+
+class SwitchSettings(Section):
+    """What every kind has. A switch on several ports of its parent is one copy on each, all on the same controls."""
+
+    kind: str
+    ports: int = Field(ge=1, le=MAX_ANTENNAS)
+    name: str = ""
+    parent: str | None = None  # by default the switch before this one
+    parent_ports: list[Index] | None = Field(default=None, min_length=1)  # by default all
+
+
+class GpoSettings(SwitchSettings):
+    ports: int = Field(ge=1, le=16)
+    chip: int = Field(default=0, ge=0, le=1)
+    pins: list[Annotated[int, Field(ge=0, le=3)]] = Field(default=[0, 1, 2, 3])
+
+    @model_validator(mode="after")
+    def _check_pins(self) -> Self:
+        _check_address("pins", self.pins, self.ports)
+        return self
+
+
+class GpioSettings(SwitchSettings):
+    device: str = Field(default="/dev/gpiochip0", min_length=1)
+    lines: list[Index] = Field(min_length=1, max_length=16)
+
+    @model_validator(mode="after")
+    def _check_lines(self) -> Self:
+        _check_address("lines", self.lines, self.ports)
+        return self
+
+
+class SerialSettings(SwitchSettings):
+    device: str = Field(min_length=1)
+    baud: int = Field(default=115_200, ge=50, le=12_000_000)
+    timeout_s: float = Field(default=1.0, gt=0, le=60)
+    boot_s: float = Field(default=3.0, ge=0, le=60)
+
+
+class MiniCircuitsSettings(SwitchSettings):
+    ports: Literal[4, 8, 16]
+    host: str = Field(min_length=1, max_length=253)
+    tcp_port: int = Field(default=23, ge=1, le=65_535)
+    timeout_s: float = Field(default=1.0, gt=0, le=60)
+
+
+class PluginSettings(SwitchSettings):
+    options: dict[str, Any] = Field(default={})
+
+
+def _check_address(key: str, lines: list[int], ports: int) -> None:
+    if len(set(lines)) < len(lines):
+        raise ValueError(f"{key} names a line twice")
+    if 2 ** len(lines) < ports:
+        raise ValueError(f"{key} has {len(lines)} lines, but {ports} ports need {(ports - 1).bit_length()}")
+
+
+BUILT_IN = ("gpo", "gpio", "serial", "minicircuits")
+
+
+def _tag(table: Any) -> str:
+    kind = table.get("kind") if isinstance(table, dict) else None
+    return f"<{kind}>" if kind in BUILT_IN else "<plugin>"
+
+
+# The tags are bracketed so that the reader can tell them from keys in an error's location.
+AnySwitch = Annotated[
+    Annotated[GpoSettings, Tag("<gpo>")]
+    | Annotated[GpioSettings, Tag("<gpio>")]
+    | Annotated[SerialSettings, Tag("<serial>")]
+    | Annotated[MiniCircuitsSettings, Tag("<minicircuits>")]
+    | Annotated[PluginSettings, Tag("<plugin>")],
+    Discriminator(_tag),
+]

@@ -1,0 +1,87 @@
+"""The radio and the switches of a rig: opened together, read together, and closed whatever happens."""
+
+import logging
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+import numpy as np
+
+from drivers import Radio, Switch
+from drivers.interface import FULL_SCALE
+from drivers.interrupts import uninterrupted
+from drivers.opening import open_radio, open_switches
+from drivers.simulator.radio import Simulator
+from drivers.switches.tree import Tree
+from estimator import InputError, Place
+from estimator.arrays import ComplexArray, IntArray
+from testbed.rig import Rig
+
+READ_ATTEMPTS = 4
+
+
+@dataclass(frozen=True)
+class Connection:
+    """Which radio to use. The seed, SNR and place are the simulator's."""
+
+    driver: str
+    uri: str | None
+    seed: int
+    snr_db: float | None = None
+    place: Place | None = None
+
+    def __post_init__(self) -> None:
+        if self.driver == "sim" and self.uri is not None:
+            raise InputError("--uri names a radio, but --driver sim uses none; leave one of them out")
+        if self.driver != "sim" and self.snr_db is not None:
+            raise InputError(f"--snr-db sets the simulator's noise, but the driver is {self.driver}; leave it out")
+
+
+class Bench:
+    radio: Radio
+    switch: Switch
+
+    def __init__(self, rig: Rig, connection: Connection) -> None:
+        self.rig, self.connection = rig, connection
+        self.retries = 0
+        self._opened = ExitStack()
+
+    def open(self) -> None:
+        """Set everything up. Call `close` afterwards, even if this fails."""
+        rig, connection = self.rig, self.connection
+        if connection.driver == "sim":
+            self.radio = self.switch = Simulator(rig.world(connection.snr_db), connection.seed, connection.place)
+            return
+        with uninterrupted():  # or a transmitter could be left on with nobody to close it
+            self.radio = open_radio(connection.driver, rig.setup, connection.uri)
+            self._opened.callback(self.radio.close)
+        self.switch = Tree(open_switches(rig.tables.switch, self.radio, self._opened), rig.routes)
+
+    def close(self) -> None:
+        with uninterrupted():
+            self._opened.close()
+
+    def visit(self, order: IntArray) -> IntArray:
+        """Dwell on each state. -> [dwells, receivers, samples, 2] counts. Raises OSError if a device is lost."""
+        if isinstance(self.radio, Simulator):
+            self.radio.next_sweep()
+        shape = (self.rig.setup.receivers, self.rig.setup.block_samples)
+        blocks = np.empty((len(order), *shape), np.complex64)
+        for dwell, state in enumerate(order.tolist()):
+            self.switch.select(state)
+            blocks[dwell] = self._read(shape)
+        counts = blocks.view(np.float32).reshape(*blocks.shape, 2)
+        return np.rint(counts, out=counts).clip(-FULL_SCALE, FULL_SCALE - 1, out=counts).astype(np.int16)
+
+    def _read(self, shape: tuple[int, int]) -> ComplexArray:
+        for _ in range(READ_ATTEMPTS):
+            try:
+                block = self.radio.read()
+                if np.shape(block) == shape:
+                    return block
+                fault = f"a short block ({list(np.shape(block))} samples, not {list(shape)})"
+            except TimeoutError:
+                fault = "a timeout"
+            self.retries += 1
+            if self.retries in (1, 10, 100) or self.retries % 1000 == 0:
+                logging.getLogger(__name__).warning("the radio gave %s; reading again (retry %d)", fault, self.retries)
+        raise ConnectionError(f"{READ_ATTEMPTS} reads in a row failed, the last with {fault}")

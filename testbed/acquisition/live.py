@@ -1,0 +1,129 @@
+"""Sweeps from a radio or the simulator, through faults."""
+
+import logging
+import secrets
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import count, islice
+from typing import Any
+
+import numpy as np
+
+from drivers.simulator.radio import Simulator
+from estimator import InputError, Place, RunError
+from testbed.acquisition.bench import Bench, Connection
+from testbed.acquisition.demodulation import demodulate
+from testbed.acquisition.schedule import shuffled_order
+from testbed.rig import Rig
+from testbed.sweep import Flag, Header, Source, Sweep
+
+_FIRST_WAIT_S, _LONGEST_WAIT_S = 0.25, 8.0  # before a reconnection; it doubles each time
+
+logger = logging.getLogger(__name__)
+
+
+@contextmanager
+def open_live(
+    rig: Rig,
+    *,
+    driver: str = "sim",
+    uri: str | None = None,
+    sweeps: int = 100,
+    seed: int | None = None,
+    snr_db: float | None = None,
+    raw: bool = False,
+    place: Place | None = None,
+) -> Iterator[Source]:
+    """A source of exactly `sweeps` whole sweeps, or endless for 0. Leaving silences the radio and frees it.
+
+    `driver` is "sim", "iio" or a plug-in's name. `place`, the main source's, is stored in each sweep, and the
+    simulator puts its strongest path there.
+    """
+    if sweeps < 0:
+        raise InputError(f"--sweeps is {sweeps}, but must be a count, or 0 to run until stopped")
+    bench = Bench(rig, Connection(driver, uri, secrets.randbits(32) if seed is None else seed, snr_db, place))
+    try:
+        yield _Live(bench, sweeps, raw)
+    finally:
+        bench.close()
+
+
+class _Live:
+    def __init__(self, bench: Bench, sweeps: int, raw: bool) -> None:
+        self._bench, self._raw = bench, raw
+        rig, connection = bench.rig, bench.connection
+        self._rng = np.random.default_rng(connection.seed)
+        self._failures = 0  # since the last whole sweep
+        bench.open()
+        self._settings = dict(bench.radio.settings)
+        radio = self._settings | (self._chip_phase() if len(set(rig.wiring.references)) > 1 else {})
+        self.header = Header(
+            rig.geometry, rig.antennas, rig.carrier_hz, connection.driver, rig.text, radio, connection.seed
+        )
+        self._started_s: float | None = None
+        self._sweeps = islice(filter(None, map(self._attempt, count())), sweeps or None)
+
+    def __iter__(self) -> Iterator[Sweep]:
+        return self._sweeps
+
+    def _attempt(self, index: int) -> Sweep | None:
+        bench, now_s, truth = self._bench, time.monotonic(), None
+        order = shuffled_order(bench.rig.wiring, self._rng)
+        try:
+            raw = bench.visit(order)
+        except OSError as error:
+            logger.warning("sweep %d is dropped, and leaves a gap: %s", index, error)
+            self._reconnect(error)
+            return None
+        self._failures = 0
+        if isinstance(bench.radio, Simulator):
+            now_s, truth = bench.radio.time_s, bench.radio.truth
+        if self._started_s is None:
+            self._started_s = now_s
+        result = demodulate(raw, order, bench.rig)
+        return Sweep(
+            index,
+            now_s - self._started_s,
+            bench.rig.carrier_hz,
+            result.values,
+            result.noise_var,
+            result.flags,
+            order,
+            bench.connection.place,
+            truth,
+            raw if self._raw else None,
+        )
+
+    def _chip_phase(self) -> dict[str, Any]:
+        """The phase of the second reference against the first, for the record: each sweep takes it out by itself."""
+        rig = self._bench.rig
+        order = shuffled_order(rig.wiring, self._rng)
+        while True:
+            try:
+                result = demodulate(self._bench.visit(order), order, rig)
+                break
+            except OSError as error:
+                self._reconnect(error)
+        first, second = result.tones[:, np.unique(rig.wiring.references)].T
+        heard = np.mean(result.flags & Flag.PILOT_LOST > 0) < 0.5
+        return {"chip_phase_deg": float(np.angle(np.vdot(first, second), deg=True)) if heard else None}
+
+    def _reconnect(self, cause: Exception) -> None:
+        bench = self._bench
+        name, allowed = bench.connection.uri or bench.connection.driver, bench.rig.tables.radio.reconnects
+        bench.close()
+        while self._failures < allowed:
+            time.sleep(min(_FIRST_WAIT_S * 2**self._failures, _LONGEST_WAIT_S))
+            self._failures += 1
+            logger.info("Reconnecting to %s, attempt %d of %d.", name, self._failures, allowed)
+            try:
+                bench.open()
+            except (OSError, RunError, InputError) as error:
+                cause = error
+                bench.close()
+                continue
+            if changed := [key for key, value in self._settings.items() if bench.radio.settings.get(key) != value]:
+                raise RunError(f"{name} came back with another {' and '.join(changed)}; start a new capture")
+            return
+        raise RunError(f"lost the rig at {name}, and gave up after {allowed} attempts to reconnect: {cause}")

@@ -1,0 +1,74 @@
+"""From a preset's name, a file or a text to a Rig, or to one message that names the key at fault."""
+
+import re
+import reprlib
+import tomllib
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from estimator import InputError
+from testbed.rig.model import Rig, Tables
+from testbed.rig.selection import warn_of_idle_keys
+from testbed.text import read_text
+
+PRESETS = ("xl-28ghz", "pluto-4x4", "fmcomms5-8x16")
+MAX_RIG_BYTES = 2**20
+_MAX_KEY_PARTS = 64
+
+
+def load_rig(name_or_path: str | Path | None = None) -> Rig:
+    """A preset by name (by default the first), or a rig file."""
+    name = PRESETS[0] if name_or_path is None else name_or_path
+    if name in PRESETS:
+        return parse_rig(files(__package__).joinpath("presets", f"{name}.toml").read_text("utf-8"), str(name))
+    if not Path(name).is_file():
+        raise InputError(f"{name} is neither a rig file that exists nor a preset; the presets are {', '.join(PRESETS)}")
+    return parse_rig(read_text(Path(name), max_bytes=MAX_RIG_BYTES), str(name))
+
+
+def parse_rig(text: str, name: str) -> Rig:
+    """`name` says in messages where the text came from."""
+    text = re.sub(r"\r\n?", "\n", text.removeprefix("\ufeff"))
+    try:
+        tables = Tables.model_validate(_parse_toml(text))
+        rig = Rig.from_tables(tables, text, name)
+    except ValidationError as error:
+        raise InputError(f"{name}: {_describe(error.errors()[0])}") from None
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    warn_of_idle_keys(tables.selection, name)
+    return rig
+
+
+def _parse_toml(text: str) -> dict[str, Any]:
+    if len(text) > MAX_RIG_BYTES:
+        raise InputError(f"the rig is past the limit of {MAX_RIG_BYTES:,} bytes")
+    # tomllib's time and memory grow with the square of a dotted key's length.
+    if re.search(rf"^(?:[^.=#\n]*+\.){{{_MAX_KEY_PARTS}}}", text, re.MULTILINE):
+        raise InputError(f"a key has more than {_MAX_KEY_PARTS} dotted parts")
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError("not valid TOML: its brackets are nested too deeply") from None
+    except ValueError as error:
+        found = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(found[1]) - 1].strip()[:100] if found else ""
+        raise InputError(f"not valid TOML: {error}{': ' * bool(line)}{line}") from None
+
+
+def _describe(error: ErrorDetails) -> str:
+    parts = (f"[{part}]" if isinstance(part, int) else f".{part}" for part in error["loc"] if str(part)[0] != "<")
+    key = "".join(parts)
+    if error["type"] == "value_error":
+        return f"{key}.{error['ctx']['error']}"[1:]
+    if error["type"] == "missing":
+        return f"{key[1:]} is missing; `testbed init` writes a whole rig file to start from"
+    if error["type"] == "model_type":
+        rule = "should be a table"
+    else:
+        rule = re.sub(r"^\w+ | after validation", "", error["msg"])
+    return f"{key[1:]} is {reprlib.repr(error['input'])}, but {rule}"

@@ -1,0 +1,78 @@
+"""Which antennas are measured: the [selection] table."""
+
+import logging
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from drivers.section import RowCol, Section, Seed
+from estimator import Array, InputError
+from estimator.arrays import IntArray
+from estimator.limits import MAX_ANTENNAS
+
+_KEYS = {"cross": {"extra", "layout", "seed"}, "random": {"count", "seed"}, "all": set(), "list": {"antennas"}}
+
+
+class Selection(Section):
+    kind: Literal["cross", "random", "all", "list"] = "all"
+    extra: int = Field(default=0, ge=0, le=MAX_ANTENNAS)
+    layout: Literal["scattered", "block"] = "scattered"
+    count: int | None = Field(default=None, ge=1, le=MAX_ANTENNAS)
+    antennas: list[RowCol] = Field(default=[])
+    dead: list[RowCol] = Field(default=[])
+    seed: Seed = 0
+
+
+def select(selection: Selection, array: Array) -> IntArray:
+    """The ascending numbers of the antennas to measure. One that is drawn and dead gives way to the next drawn."""
+    dead = antenna_numbers(selection.dead, array, "selection.dead")
+    fixed, key, count = np.arange(0), "extra", 0
+    if selection.kind == "all":
+        fixed = np.arange(array.size)
+    elif selection.kind == "list":
+        fixed = antenna_numbers(selection.antennas, array, "selection.antennas")
+    elif selection.kind == "cross":
+        row, col = np.divmod(np.arange(array.size), array.cols)
+        fixed, count = np.flatnonzero((row == array.rows // 2) | (col == array.cols // 2)), selection.extra
+    elif selection.count is None:
+        raise InputError('selection.count is missing; kind "random" needs the number of antennas')
+    else:
+        key, count = "count", selection.count
+    in_block = selection.kind == "cross" and selection.layout == "block"
+    ranked = _block_order(array) if in_block else _random_order(array, selection.seed)
+    free = ranked[~np.isin(ranked, np.union1d(fixed, dead))]
+    if count > len(free):
+        raise InputError(f"selection.{key} is {count}, but only {len(free)} antennas are left to choose from")
+    antennas = np.union1d(np.setdiff1d(fixed, dead), free[:count])
+    if not len(antennas):
+        raise InputError("selection leaves no antenna to measure; see selection.antennas and selection.dead")
+    return antennas
+
+
+def warn_of_idle_keys(selection: Selection, name: str) -> None:
+    for key in sorted(selection.model_fields_set - _KEYS[selection.kind] - {"kind", "dead"}):
+        logging.getLogger(__name__).warning('%s: selection.%s has no effect on kind "%s"', name, key, selection.kind)
+
+
+def antenna_numbers(pairs: list[list[int]], array: Array, key: str) -> IntArray:
+    """[row, col] pairs as antenna numbers, in the same order."""
+    numbers: dict[int, None] = {}
+    for row, col in pairs:
+        if row >= array.rows or col >= array.cols:
+            raise InputError(f"{key} has [{row}, {col}], outside the {array.rows}x{array.cols} array; count from 0")
+        if row * array.cols + col in numbers:
+            raise InputError(f"{key} has [{row}, {col}] twice")
+        numbers[row * array.cols + col] = None
+    return np.array(list(numbers), int)
+
+
+def _random_order(array: Array, seed: int) -> IntArray:
+    # Raw bits, because NumPy keeps only those the same between versions, and a selection must outlive an upgrade.
+    return np.argsort(np.random.PCG64(seed).random_raw(array.size), kind="stable")
+
+
+def _block_order(array: Array) -> IntArray:
+    """A square that grows from the corner at row 0, column 0."""
+    row, col = np.divmod(np.arange(array.size), array.cols)
+    return np.argsort(np.maximum(row, col), kind="stable")

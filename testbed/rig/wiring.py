@@ -1,0 +1,84 @@
+"""Which port each antenna is cabled to: the [wiring] table."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from drivers.section import Index, Section
+from drivers.switches.tree import Route
+from drivers.wiring import Wiring
+from estimator import Array, InputError
+from estimator.arrays import IntArray
+from testbed.rig.radio import RadioSection
+from testbed.rig.selection import Selection, antenna_numbers, select
+
+
+class WiringSection(Section):
+    settle_s: float = Field(default=10e-6, ge=0, le=1)
+    table: list[Annotated[list[Index], Field(min_length=3)]] = Field(
+        default=[]
+    )  # row, col, receiver, then a port of each switch
+
+
+def wire(
+    table: list[list[int]], selection: Selection, array: Array, radio: RadioSection, routes: Sequence[Route]
+) -> Wiring:
+    """The wiring of the selected antennas."""
+    references = {receiver: radio.reference_of(receiver) for receiver in radio.receivers}
+    antennas = select(selection, array)
+    if table:
+        cables = _from_table(table, array, radio.receivers, routes)
+    else:
+        cables = _in_order(antennas, selection, array, radio.receivers, len(routes))
+    for antenna in antennas.tolist():
+        if antenna not in cables:
+            raise InputError(
+                f"wiring.table lacks the selected antenna {list(divmod(antenna, array.cols))}; add its line, or put "
+                "it in selection.dead"
+            )
+    states, receivers = np.array([cables[antenna] for antenna in antennas.tolist()]).T
+    return Wiring(antennas, states, receivers, np.array([references[each] for each in receivers.tolist()]))
+
+
+def _from_table(
+    table: list[list[int]], array: Array, receivers: list[int], routes: Sequence[Route]
+) -> dict[int, tuple[int, int]]:
+    """Antenna -> (state, receiver)."""
+    state_of = {tuple(port for _, port in route): state for state, route in enumerate(routes)}
+    antennas = antenna_numbers([line[:2] for line in table], array, "wiring.table").tolist()
+    taken: dict[tuple[int, int], int] = {}
+    for antenna, line in zip(antennas, table, strict=True):
+        receiver, ports = line[2], tuple(line[3:])
+        if receiver not in receivers:
+            raise InputError(f"wiring.table has {line[:20]}, but receiver {receiver} is not in radio.receivers")
+        if ports not in state_of:
+            raise InputError(
+                f"wiring.table has {line[:20]}, but its ports lead to no antenna; after row, column and receiver, "
+                "give one port, from 0, for each switch on the way"
+            )
+        if taken.setdefault((state_of[ports], receiver), antenna) != antenna:
+            raise InputError(f"wiring.table has {line[:20]}, but another antenna is on that port")
+    return {antenna: cable for cable, antenna in taken.items()}
+
+
+def _in_order(
+    antennas: IntArray, selection: Selection, array: Array, receivers: list[int], states: int
+) -> dict[int, tuple[int, int]]:
+    """The whole array if it fits, or else the selection, dealt out to the receivers in turn, state after state."""
+    room = states * len(receivers)
+    cabled: IntArray = np.arange(array.size)
+    if array.size > room:
+        # A dead antenna keeps its port, so that marking one moves no cable.
+        cabled = select(selection.model_copy(update={"dead": []}), array)
+        cabled = np.concatenate([cabled, np.setdiff1d(antennas, cabled)])
+    if len(cabled) > room:
+        raise InputError(
+            f"selection needs {len(cabled)} ports, but switch.ports and radio.receivers give {room}; select fewer "
+            "antennas, or add a [[switch]]"
+        )
+    return {
+        antenna: (turn // len(receivers), receivers[turn % len(receivers)])
+        for turn, antenna in enumerate(cabled.tolist())
+    }
