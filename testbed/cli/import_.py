@@ -1,0 +1,120 @@
+"""`testbed import`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from testbed.cli.console import printable, stderr
+from testbed.cli.options import AzimuthDeg, ElevationDeg, Force, Quiet, RangeM
+
+EXAMPLE = "testbed import scan.csv scan.h5 --carrier-hz 28e9 --spacing-m 0.005 0.005"
+
+CarrierHz = Annotated[float | None, Option(metavar="F", help="The carrier in hertz, such as 28e9.")]
+SpacingM = Annotated[tuple[float, float] | None, Option(metavar="VERTICAL HORIZONTAL", help="The pitch in metres.")]
+Shape = Annotated[tuple[int, int] | None, Option(metavar="ROWS COLS", help="The size of the whole array.")]
+FirstIndex = Annotated[
+    int | None, Option(min=0, max=1, metavar="0|1", help="The number of the first row, column or antenna.")
+]
+Names = Annotated[
+    str | None,
+    Option(metavar="PATTERN", help="Touchstone: how a file's name gives its antenna, such as 'scan_{col}_{row}'."),
+]
+Parameter = Annotated[
+    str | None, Option(metavar="Sij", help="Touchstone: what to read; by default S21, or S11 of a one-port file.")
+]
+
+
+def command(
+    file: Annotated[Path, Argument(metavar="FILE", help="The file, or a folder of Touchstone files.")],
+    output: Annotated[Path, Argument(metavar="OUT.h5", help="The recording to write.")],
+    carrier_hz: CarrierHz = None,
+    spacing_m: SpacingM = None,
+    shape: Shape = None,
+    noise_var: Annotated[float | None, Option(help="The noise variance at each antenna.")] = None,
+    elevation_deg: ElevationDeg = None,
+    azimuth_deg: AzimuthDeg = None,
+    range_m: RangeM = None,
+    conjugate: Annotated[bool, Option("--conjugate", help="For data whose phase grows with distance.")] = False,
+    variable: Annotated[str | None, Option(metavar="NAME", help="Arrays: the one that holds the snapshots.")] = None,
+    axes: Annotated[
+        str | None, Option(metavar="A,B,C", help="Arrays: the axis order, such as rows,cols,sweeps or antennas,sweeps.")
+    ] = None,
+    columns: Annotated[
+        str | None, Option(metavar="ROLE=COLUMN,...", help="Tables: each role's column, by title or by number from 1.")
+    ] = None,
+    wide: Annotated[
+        bool,
+        Option(
+            "--wide",
+            help="Tables: the value columns repeat to the end of the line, one sweep each. "
+            "Titles that are numbers give their carriers in hertz.",
+        ),
+    ] = False,
+    skip_lines: Annotated[int, Option(min=0, metavar="N", help="Tables: lines to pass over at the top.")] = 0,
+    decimal: Annotated[str | None, Option(metavar=".|,", help="Tables: the decimal mark, if in doubt.")] = None,
+    encoding: Annotated[str | None, Option(metavar="NAME", help="Tables: a legacy code page, such as cp1251.")] = None,
+    first_index: FirstIndex = None,
+    names: Names = None,
+    parameter: Parameter = None,
+    average: Annotated[int, Option(min=1, metavar="N", help="SigMF: samples that make one sweep.")] = 1,
+    force: Force = False,
+    quiet: Quiet = False,
+) -> None:
+    """Turn another program's measurement into a recording.
+
+    Reads .npz, .npy, MATLAB .mat (v5 and v7.3), CSV and other text tables, multi-channel SigMF, and a folder with one
+    Touchstone file for each antenna. Flags supply what the file lacks and override what it has.
+
+    \b
+    A table has one line for each antenna. Its columns are found by their titles,
+    or named with --columns. The roles are:
+      position  row, col | x_m, z_m (also _cm, _mm, _in; z is up) | antenna
+      value     re, im | mag or mag_db, phase_deg or phase_rad | value (as 1+2i)
+      optional  sweep, carrier_hz (also _mhz, _ghz), noise_var,
+                elevation_deg, azimuth_deg, range_m
+
+    \b
+    A scanner's log with a preamble, X and Y in millimetres, and from the fifth
+    column on a real and an imaginary part for each frequency:
+      testbed import scan.txt scan.h5 --columns x_mm=X,z_mm=Y,re=5,im=6 --wide
+    Only its first frequency: replace --wide by --carrier-hz 8.2e9.
+    """
+    from testbed.files import check_output
+    from testbed.formats.hints import Hints
+    from testbed.formats.registry import files_of, read_sweeps
+    from testbed.recording import write_recording
+
+    hints = Hints(
+        carrier_hz=carrier_hz,
+        spacing_m=spacing_m,
+        shape=shape,
+        noise_var=noise_var,
+        elevation_deg=elevation_deg,
+        azimuth_deg=azimuth_deg,
+        range_m=range_m,
+        conjugate=conjugate,
+        variable=variable,
+        axes=axes,
+        columns=columns,
+        wide=wide,
+        skip_lines=skip_lines,
+        decimal=decimal,
+        encoding=encoding,
+        first_index=first_index,
+        names=names,
+        parameter=parameter,
+        average=average,
+    )
+    check_output(output, force=force, inputs=files_of(file))
+    header, sweeps = read_sweeps(file, hints)
+    write_recording(output, header, sweeps)
+    if not quiet:
+        array, (vertical_m, horizontal_m) = header.array, header.array.spacing_m
+        stderr.print(
+            f"Wrote {printable(str(output))}: {len(sweeps):,} sweep{'s' * (len(sweeps) != 1)}, "
+            f"{len(header.antennas):,} antennas of {array.rows} rows x {array.cols} columns, "
+            f"pitch {vertical_m * 1e3:.4g} x {horizontal_m * 1e3:.4g} mm, carrier {header.carrier_hz / 1e9:.6g} GHz"
+            + " at first"
+            * any(sweep.carrier_hz != header.carrier_hz for sweep in sweeps)
+        )

@@ -1,0 +1,1 @@
+"""Other programs' files: what `testbed import` reads and `testbed export` writes."""

@@ -1,0 +1,28 @@
+"""What the user says about a file."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Hints:
+    """The flags of `testbed import`, by the same names. They supply what a file lacks and override what it has."""
+
+    carrier_hz: float | None = None
+    spacing_m: tuple[float, float] | None = None
+    shape: tuple[int, int] | None = None
+    noise_var: float | None = None
+    elevation_deg: float | None = None
+    azimuth_deg: float | None = None
+    range_m: float | None = None
+    conjugate: bool = False
+    variable: str | None = None
+    axes: str | None = None
+    columns: str | None = None
+    wide: bool = False
+    skip_lines: int = 0
+    decimal: str | None = None
+    encoding: str | None = None
+    first_index: int | None = None
+    names: str | None = None
+    parameter: str | None = None
+    average: int = 1

@@ -1,0 +1,19 @@
+"""How much an imported file may hold. Declared sizes are checked before anything is allocated."""
+
+from estimator import InputError
+
+MAX_SWEEPS = 1_000_000
+MAX_VALUES = 250_000_000  # in one array, which is read whole
+MAX_TABLE_BYTES = 500_000_000
+MAX_METADATA_BYTES = 200_000_000  # JSON, which may have an entry for each sweep
+MAX_TOUCHSTONE_BYTES = 50_000_000
+
+
+def check_size(sweeps: int, antennas: int) -> None:
+    if sweeps > MAX_SWEEPS:
+        raise InputError(f"{sweeps:,} sweeps are past the limit of {MAX_SWEEPS:,}; split the data into several files")
+    if sweeps * antennas > MAX_VALUES:
+        raise InputError(
+            f"{sweeps:,} sweeps of {antennas:,} antennas are past the limit of {MAX_VALUES:,} values; "
+            "split the data into several files"
+        )
