@@ -7,6 +7,7 @@ MAX_VALUES = 250_000_000  # in one array, which is read whole
 MAX_TABLE_BYTES = 500_000_000
 MAX_METADATA_BYTES = 200_000_000  # JSON, which may have an entry for each sweep
 MAX_TOUCHSTONE_BYTES = 50_000_000
+MAX_TOUCHSTONE_PORTS = 256
 
 
 def check_size(sweeps: int, antennas: int) -> None:

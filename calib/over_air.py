@@ -1,0 +1,72 @@
+"""Solves for the antennas' gains from a source at known places.
+
+The first solution takes each place at its word, and averages the echoes away. With several places it is then refined:
+the paths at each place are estimated under the gains so far, and the gains are fitted to those paths. That removes the
+echoes, and the error with which each place was measured. A tilt or a curvature of the phase across the array would
+move every source alike, and is fixed by keeping the sources at their stated places on average.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from calib.calibration import Calibration, typical_size
+from calib.gain_fit import fit_gains
+from calib.scenes import Scene, fit_scenes
+from calib.sightings import Sighting
+from estimator.arrays import BoolArray, ComplexArray, FloatArray
+
+KIND = "over the air"
+# An echo that is still in the gains shows at every other place as a weaker ghost. Allowing few paths at first removes
+# the echoes before their ghosts can be fitted.
+PATHS_BY_STAGE = (2, 3, 5)
+_ROUNDS_PER_STAGE = 5
+_SETTLED = 0.003  # root-mean-square change of the gains
+_SIGNIFICANT = 9.0  # a gain's squared size over its variance; noise alone passes it once in 8000 antennas
+PLACE_TOLERANCE = 0.03  # in direction cosine, about 2 degrees: how well a place can be set out by hand
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    calibration: Calibration
+    outlying: BoolArray  # [sightings]: those left out, as they disagree with the rest or with their stated place
+
+
+def solve_gains(sightings: Sequence[Sighting]) -> Solution:
+    stated = np.array([Scene.as_stated(each).waves()[:, 0] for each in sightings])
+    solution = _fit(sightings, stated, np.zeros(len(sightings), bool))
+    places = len({each.place for each in sightings})
+    # With one place nothing can be refined, and with two an echo at one looks like its mirror image at the other.
+    for max_paths in {1: (), 2: (1,)}.get(places, PATHS_BY_STAGE):
+        for _ in range(_ROUNDS_PER_STAGE):
+            previous = solution.calibration
+            solution = _refit(fit_scenes(sightings, previous, max_paths))
+            change = solution.calibration.gains_at(previous.antennas) - previous.gains
+            if np.sqrt(np.nanmean(abs(change) ** 2)) < _SETTLED:
+                break
+    return solution
+
+
+def _refit(scenes: Sequence[Scene]) -> Solution:
+    offsets = np.array([scene.offset for scene in scenes])
+    misses = np.hypot(*(offsets - np.median(offsets, axis=0))[:, :2].T)
+    misplaced = misses > max(PLACE_TOLERANCE, 6 * np.median(misses))
+    shift = -offsets[~misplaced].mean(axis=0)
+    waves = np.array([scene.waves(shift).sum(axis=1) for scene in scenes])
+    return _fit([scene.sighting for scene in scenes], waves, misplaced)
+
+
+def _fit(sightings: Sequence[Sighting], waves: ComplexArray, misplaced: BoolArray) -> Solution:
+    data = np.array([each.snapshot.values for each in sightings])
+    data[misplaced] = np.nan
+    fit = fit_gains(data, waves, np.array([each.variance for each in sightings]))
+    gains = np.where(_without_signal(fit.gains, fit.variance), 0, fit.gains)
+    first, carrier_hz = sightings[0].snapshot, float(np.median([each.snapshot.carrier_hz for each in sightings]))
+    return Solution(Calibration.from_gains(KIND, first.array, carrier_hz, first.antennas, gains), fit.outlying)
+
+
+def _without_signal(gains: ComplexArray, variance: FloatArray) -> BoolArray:
+    """The antennas whose gain cannot be told from zero, although the others' can. They may be noisy, not quiet."""
+    significance = abs(gains) ** 2 / np.maximum(variance, 1e-12 * typical_size(gains) ** 2)
+    return significance < min(_SIGNIFICANT, np.nanquantile(significance, 0.75) / 25)

@@ -1,0 +1,186 @@
+"""Joins calibrations to runs of sweeps: solves one from them, finds the one for them, and summarises it."""
+
+import logging
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from calib import storage
+from calib.calibration import Calibration, describe_array, same_array
+from calib.sightings import Reference, name_some
+from calib.solving import over_the_air
+from estimator import Array, InputError, Place
+from estimator.arrays import IntArray
+from testbed.files import check_input, replacing
+from testbed.sweep import Header, Source
+from testbed.version import __version__
+
+log = logging.getLogger(__name__)
+
+# The settings on which the receivers' gain and phase depend.
+_RADIO_KEYS = ("model", "serial", "lo_hz", "sample_rate_hz", "bandwidth_hz", "rx_gain_db", "tx_gain_db")
+_SAME = 1e-6  # relative; a synthesiser reads back a few hertz off
+
+
+def load_calibration(path: Path) -> Calibration:
+    check_input(path)
+    return storage.load(path)
+
+
+def save_calibration(path: Path, calibration: Calibration) -> None:
+    with replacing(path) as scratch:
+        scratch.write_bytes(storage.to_bytes(calibration, __version__))
+
+
+def calibration_for(header: Header, path: Path | None) -> Calibration | None:
+    """The calibration at `path`, or else the header's copy, if any. Refuses another array's, and warns of the rest."""
+    if path is None and not header.calibration:
+        return None
+    name = "the recording's calibration" if path is None else str(path)
+    calibration = storage.load(header.calibration, name) if path is None else load_calibration(path)
+    _check_suits(calibration, name, header)
+    return calibration
+
+
+def calibrate(
+    sources: Sequence[Source],
+    *,
+    names: Sequence[str] = (),
+    places: Sequence[Place | None] = (),
+    carrier_hz: float | None = None,
+    base: Calibration | None = None,
+) -> Calibration:
+    """Solve an over-the-air calibration, which comes with its `quality`.
+
+    `names` and `places`, if given, have one entry for each source; a place overrides the sweeps' own. `carrier_hz`
+    picks the sweeps at that carrier. `base` is taken off first, and is part of the result.
+    """
+    names = names or [f"run {number + 1}" for number in range(len(sources))]
+    _check_alike(sources, names)
+    references = (
+        reference if base is None else replace(reference, snapshot=base.apply(reference.snapshot))
+        for source, name, place in zip(sources, names, places or [None] * len(sources), strict=True)
+        for reference in _references(source, name, place, carrier_hz)
+    )
+    if base is not None:
+        _check_suits(base, "the base calibration", sources[0].header, carrier_hz)
+    solved = replace(over_the_air(references), radio=sources[0].header.radio)
+    return solved if base is None else base.then(solved)
+
+
+def summary_rows(calibration: Calibration) -> list[tuple[str, str]]:
+    """(label, text) rows that say what a calibration is for, and how good it is."""
+    live = calibration.gains[calibration.gains != 0]
+    gain_db, phase_deg = 20 * np.log10(abs(live)), np.angle(live, deg=True)
+    dead = _name_antennas(calibration.array, calibration.dead) if len(calibration.dead) else "none"
+    rows = [
+        ("Calibration", f"{calibration.kind}, made {calibration.created}"),
+        ("Array", describe_array(calibration.array)),
+        ("Carrier", f"{calibration.carrier_hz / 1e9:.9g} GHz"),
+        ("Radio", ", ".join(f"{key} {_show(value)}" for key, value in _settings(calibration.radio).items())),
+        ("Antennas", f"{len(calibration.antennas):,} covered of {calibration.array.size:,}"),
+        ("Dead antennas", dead),
+        ("Errors found", f"gain {gain_db.min():+.1f} to {gain_db.max():+.1f} dB, phase {phase_deg.std():.1f} deg rms"),
+    ]
+    if (quality := calibration.quality) is not None:
+        left_out = f"; {quality.outliers:,} outlying left out" if quality.outliers else ""
+        rows.append(
+            ("Solved from", f"{_count(quality.sweeps, 'sweep')} at {_count(quality.places, 'place')}{left_out}")
+        )
+        where = "on held-out places" if quality.held_out else "between sweeps of the one place"
+        residual = f"phase {quality.phase_deg:.2f} deg, gain {quality.gain_db:.2f} dB rms, {where}"
+        rows.append(
+            ("Residual", "phase and gain unknown: too few sweeps" if math.isnan(quality.phase_deg) else residual)
+        )
+        if quality.held_out:
+            median, worst = quality.median_pointing_deg, quality.worst_pointing_deg
+            rows.append(("Pointing error", f"median {median:.2g} deg, worst {worst:.2g} deg, {where}"))
+    return [row for row in rows if row[1]]
+
+
+def _references(source: Source, name: str, place: Place | None, carrier_hz: float | None) -> Iterator[Reference]:
+    header, used, unplaced = source.header, 0, 0
+    for sweep in source:
+        if carrier_hz is not None and not math.isclose(sweep.carrier_hz, carrier_hz, rel_tol=1e-3):
+            continue
+        if known := place or sweep.place:
+            used += 1
+            yield Reference(sweep.snapshot(header), known, f"{name} sweep {sweep.index}")
+        else:
+            unplaced += 1
+    if unplaced and not used:
+        raise InputError(
+            f"{name} does not say where the source was; pass --elevation-deg and --azimuth-deg, "
+            "and --range-m if it was near"
+        )
+    if not used:
+        raise InputError(
+            f"{name} has no sweep" + (f" at --carrier-hz {carrier_hz:g}" if carrier_hz is not None else "")
+        )
+    if unplaced:
+        log.warning("%s: passed over %s with no known place.", name, _count(unplaced, "sweep"))
+
+
+def _check_alike(sources: Sequence[Source], names: Sequence[str]) -> None:
+    first = sources[0].header
+    for source, name in zip(sources[1:], names[1:], strict=True):
+        if not same_array(source.header.array, first.array):
+            raise InputError(
+                f"{name} is of another array than {names[0]}: {describe_array(source.header.array)}, "
+                f"not {describe_array(first.array)}; calibrate one array at a time"
+            )
+        for difference in _radio_differences(first.radio, source.header.radio):
+            log.warning("%s was made with %s in %s.", names[0], difference, name)
+
+
+def _check_suits(calibration: Calibration, name: str, header: Header, carrier_hz: float | None = None) -> None:
+    try:
+        calibration.check_array(header.array)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    differences = _radio_differences(calibration.radio, header.radio)
+    made_hz, used_hz = calibration.carrier_hz, carrier_hz or header.carrier_hz
+    if not math.isclose(made_hz, used_hz, rel_tol=_SAME):
+        differences.insert(0, f"a carrier of {made_hz / 1e9:.9g} GHz, against {used_hz / 1e9:.9g} GHz")
+    for difference in differences:
+        log.warning("%s was made with %s here; calibrate again if the results look wrong.", name, difference)
+    uncovered = np.setdiff1d(header.antennas, calibration.antennas)
+    if len(uncovered) + np.isin(header.antennas, calibration.dead).sum() == len(header.antennas):
+        raise InputError(f"{name} covers none of these antennas; calibrate with the same selection")
+    if len(uncovered):
+        log.warning(
+            "%s does not cover these antennas, which are left out: %s.", name, _name_antennas(header.array, uncovered)
+        )
+
+
+def _radio_differences(made: Mapping[str, Any], used: Mapping[str, Any]) -> list[str]:
+    """A setting that either side does not know, as in an import, is no difference."""
+    return [
+        f"the radio's {key} {_show(value)}, against {_show(used[key])}"
+        for key, value in _settings(made).items()
+        if key in _settings(used) and _show(value) != _show(used[key])
+    ]
+
+
+def _settings(radio: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: radio[key] for key in _RADIO_KEYS if radio.get(key) not in (None, "")}
+
+
+def _show(value: object) -> str:
+    """Six digits, which also hides the few hertz by which a synthesiser reads back off."""
+    if isinstance(value, list):
+        return f"[{', '.join(map(_show, value))}]"
+    return f"{value:.6g}" if isinstance(value, int | float) else str(value)
+
+
+def _name_antennas(array: Array, antennas: IntArray) -> str:
+    named = [f"{antenna} (row {antenna // array.cols}, col {antenna % array.cols})" for antenna in antennas]
+    return name_some(named, 12)
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"

@@ -1,0 +1,71 @@
+"""`testbed calibrate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from testbed.cli.console import printable, stderr, stdout
+from testbed.cli.import_ import FirstIndex, Names, Parameter, Shape, SpacingM
+from testbed.cli.options import Force, Quiet
+
+EXAMPLE = "testbed calibrate left.h5 ahead.h5 right.h5 up.h5 --output cal.h5 --plot cal.png"
+
+
+def command(
+    inputs: Annotated[
+        list[Path],
+        Argument(metavar="REC.h5...", help="Recordings of a source at known places; Touchstone files or folders."),
+    ],
+    output: Annotated[Path, Option(metavar="CAL.h5", help="The calibration to write.")],
+    elevation_deg: Annotated[list[float] | None, Option(metavar="DEG", help="The source's elevation.")] = None,
+    azimuth_deg: Annotated[list[float] | None, Option(metavar="DEG", help="Its azimuth; 90 is broadside.")] = None,
+    range_m: Annotated[list[float] | None, Option(metavar="R", help="Its range; without it, the far field.")] = None,
+    plot: Annotated[Path | None, Option(metavar="FILE", help="Draw each antenna's gain and phase.")] = None,
+    base: Annotated[Path | None, Option(metavar="CAL.h5", help="An earlier calibration to compose with.")] = None,
+    carrier_hz: Annotated[
+        float | None, Option(metavar="F", help="Use only this carrier's sweeps; interpolate Touchstone files to it.")
+    ] = None,
+    rig: Annotated[
+        str | None, Option(metavar="PRESET|FILE.toml", help="Touchstone: the rig that gives the array and carrier.")
+    ] = None,
+    shape: Shape = None,
+    spacing_m: SpacingM = None,
+    names: Names = None,
+    first_index: FirstIndex = None,
+    parameter: Parameter = None,
+    force: Force = False,
+    quiet: Quiet = False,
+) -> None:
+    """Find each antenna's gain and phase error, for --calibration to take out.
+
+    Over the air: give recordings of a source at one or many known places. The place is the one stored by `capture` or
+    `import`, unless the flags give it: once for all recordings, or once for each. Four or more places let echoes be
+    removed.
+
+    Conducted: give a folder with each port's transmission, named by antenna as r0_c3.s2p or port12.s2p. Given together
+    with recordings, or with --base, the parts are composed into one calibration.
+    """
+    from testbed.calibrating import save_calibration, summary_rows
+    from testbed.calibration_inputs import calibration_from, places_from_flags
+    from testbed.files import check_output
+    from testbed.formats.hints import Hints
+    from testbed.plots.saving import check_figure_name, save_figure
+
+    read = [*inputs, *(Path(each) for each in (base, rig) if each)]
+    check_output(output, force=force, inputs=read)
+    if plot is not None:
+        check_figure_name(plot)
+        check_output(plot, force=True, inputs=read)
+    hints = Hints(carrier_hz, spacing_m, shape, first_index=first_index, names=names, parameter=parameter)
+    places = places_from_flags(elevation_deg, azimuth_deg, range_m)
+    calibration = calibration_from(inputs, places, hints, rig=rig, base=base)
+    save_calibration(output, calibration)
+    if plot is not None:
+        from testbed.plots.calibration import calibration_figure
+
+        save_figure(calibration_figure(calibration), plot)
+    if not quiet:
+        for label, text in summary_rows(calibration):
+            stdout.print(printable(f"{label:<16}{text}"))
+        stderr.print(printable(f"Wrote {output}; use it with --calibration {output}"))
