@@ -12,6 +12,14 @@ from estimator.snapshot import Snapshot
 # Each entry names a callable that takes Options and returns a Method.
 METHODS = {
     "joint": "estimator.joint.method:Joint",
+    "antenna": "estimator.paper.antenna:Antenna",
+    "correlation": "estimator.paper.correlation:Correlation",
+    "dft-nomp": "estimator.baselines.ablations:DftNomp",
+    "hf-omp": "estimator.baselines.ablations:HybridOmp",
+    "hf-omp-ex": "estimator.baselines.ablations:ExtrapolatedHybridOmp",
+    "fbss-music": "estimator.baselines.music:SmoothedMusic",
+    "ms-music": "estimator.baselines.music:MultiSnapshotMusic",
+    "polar-omp": "estimator.baselines.polar_omp:PolarOmp",
 }
 
 

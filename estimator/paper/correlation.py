@@ -1,0 +1,77 @@
+"""The method `correlation`: elevations from a virtual column of mirrored-pair correlations.
+
+Antennas n rows above and below the centre of one column share their azimuth and curvature terms. So over sweeps with
+independent gains, mean y[n] conj(y[-n]) = sum_k power[k] exp(2j n slope[k]), and noise adds only at n = 0.
+"""
+
+import math
+
+import numpy as np
+
+from estimator.arrays import ComplexArray, FloatArray
+from estimator.limits import MAX_PATHS
+from estimator.paper.cross import MIN_MEASURED_SHARE, Cross, Layout, can_fill
+from estimator.paper.elevation import find_slopes, published_threshold
+from estimator.paper.noise import virtual_noise_vars
+from estimator.paper.pooling import Pooled
+from estimator.paper.prediction import Predictor, burg, fill_gaps
+
+MIN_ROWS = 5
+FIRST_SWEEPS_SHARE = 0.05  # of the energy: the highest threshold, so that the first sweeps get elevations too
+ORDER_SHARE = 0.4  # of the rows; less than the usual half, since the virtual column's halves mirror each other
+
+
+def repair_virtual_column(means: ComplexArray) -> tuple[ComplexArray, Predictor]:
+    """Replace the centre, where the noise gathers, and any gaps by two-sided prediction. Also gives the predictor."""
+    line = means.copy()
+    line[len(line) // 2] = math.nan
+    line = fill_gaps(line)
+    return line, burg(line, round(ORDER_SHARE * len(line)))
+
+
+def virtual_slopes(
+    means: ComplexArray, extension: int, max_slope: float, most: int, sweeps: float, published_stop: bool = False
+) -> FloatArray:
+    """Up to `most` doubled phase steps on the virtual column.
+
+    The search ends at the noise that a mean of `sweeps` leaves; the paper's threshold adds that of prediction.
+    """
+    line, predictor = repair_virtual_column(means)
+    noise_vars = virtual_noise_vars(len(line), predictor, abs(line[len(line) // 2]), sweeps)
+    if published_stop:
+        threshold = published_threshold(noise_vars, predictor, extension)
+    else:
+        threshold = min(noise_vars[0] * (len(line) + 2 * extension), FIRST_SWEEPS_SHARE * np.vdot(line, line).real)
+    return find_slopes(line, predictor, extension, 2 * max_slope, most, threshold)
+
+
+class Correlation(Pooled):
+    name = "correlation"
+    needs = f"at least {MIN_ROWS} rows, and mirrored pairs of antennas in {MIN_MEASURED_SHARE:.0%} of them"
+    extension_share = 1 / 4  # of the rows, at each end: 23 antennas from 15, the paper's 1.5 times
+
+    @staticmethod
+    def sum_products(layout: Layout, sweeps: ComplexArray) -> ComplexArray:
+        own, mirrored = layout.pairs
+        products = sweeps[:, own] * sweeps[:, mirrored].conj()
+        totals = np.zeros((2, layout.array.rows), complex)
+        np.add.at(totals[0], layout.rows[own], np.nansum(products, axis=0))
+        np.add.at(totals[1], layout.rows[own], np.isfinite(products).sum(axis=0))
+        return totals
+
+    def covers(self, layout: Layout) -> bool:
+        paired = np.bincount(layout.rows[layout.pairs[0]], minlength=layout.array.rows) > 0
+        return layout.array.rows >= MIN_ROWS and can_fill(paired)
+
+    def vertical_slopes(self, cross: Cross, paths: int, noise_var: float) -> FloatArray | None:
+        if not can_fill(np.isfinite(self.means)):
+            return None
+        rows = len(self.means)
+        extension = round(self.extension_share * rows)
+        # The pool also holds the paths that have faded in this sweep, so the row's count is no limit.
+        most = max(min(rows // 2, MAX_PATHS), min(paths, rows))
+        doubled = virtual_slopes(
+            self.means, extension, cross.max_slopes[0], most, self.sweeps, self.options.published_stop
+        )
+        # The doubled step wraps above 30 degrees at half-wavelength pitch: matching chooses between the two readings.
+        return np.concatenate([doubled / 2, doubled / 2 + math.pi])

@@ -1,0 +1,127 @@
+"""The paper's Algorithm 4, which its two methods and most baselines share. They differ in how they find elevations."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from estimator.arrays import BoolArray, FloatArray
+from estimator.errors import InputError
+from estimator.geometry import angles_and_range
+from estimator.interface import Estimate, Options
+from estimator.paper.cross import MIN_MEASURED_SHARE, Cross, Layout, can_fill
+from estimator.paper.matching import match_paths
+from estimator.paper.nomp import Fit
+from estimator.paper.row import fit_row
+from estimator.paths import ChannelPath
+from estimator.snapshot import Snapshot
+from estimator.steering import fresnel
+
+MIN_COLS = 3
+POOR_FIT_SHARE = 0.3  # of the energy, left over beyond the noise
+
+ROW_NEEDS = f"{MIN_MEASURED_SHARE:.0%} of the antennas of the centre row, and at least {MIN_COLS}"
+POOR_FIT = "the paths fit poorly; calibrate the array, or try the method joint"
+GRATING_LOBES = (
+    "the pitch is over half a wavelength, so other directions fit as well; the one nearer broadside is shown"
+)
+
+
+class Decoupled(ABC):
+    """Azimuths, ranges and gains from the centre row; elevations from elsewhere; then matching. No joint refit."""
+
+    name: ClassVar[str]
+    needs: ClassVar[str] = f"{MIN_MEASURED_SHARE:.0%} of the antennas of one column"
+    on_grid: ClassVar[bool] = False  # plain OMP on the row, with no Newton steps
+
+    def __init__(self, options: Options) -> None:
+        self.options = options
+        self._layout: Layout | None = None
+        self._lacking: str | None = None
+
+    @abstractmethod
+    def vertical_slopes(self, cross: Cross, paths: int, noise_var: float) -> FloatArray | None:
+        """Candidate phase steps from row to row, k d sin(elevation), where the centre row shows that many paths.
+
+        None if too few antennas have values.
+        """
+
+    def covers(self, layout: Layout) -> bool:
+        """Whether the selection holds what the elevation step `needs`."""
+        return can_fill(layout.column < len(layout.antennas))
+
+    def take_in(self, cross: Cross, carrier_hz: float, noise_var: float) -> tuple[str, ...]:
+        """Where a method that pools sweeps adds this one. Returns its warnings."""
+        return ()
+
+    def estimate(self, snapshot: Snapshot) -> Estimate:
+        cross = Cross.of(snapshot, self.layout_of(snapshot))
+        steady_row = cross.steady[cross.layout.centre_row]
+        if self._lacking or not _row_will_do(np.isfinite(steady_row)):
+            return self._too_sparse(snapshot, self._lacking or ROW_NEEDS)
+        row, noise_var = fit_row(cross, snapshot.noise_var, self.options, self.on_grid)
+        warnings = self.take_in(cross, snapshot.carrier_hz, noise_var)
+        if not len(row.gains):
+            return Estimate(snapshot, self.name, fresnel, (), noise_var, 0.0, warnings)
+        slopes = self.vertical_slopes(cross, len(row.gains), noise_var) if snapshot.array.rows > 1 else np.zeros(1)
+        if slopes is None:
+            return self._too_sparse(snapshot, self.needs)
+        matched, explained = match_paths(cross, row, slopes)
+        warnings += _fit_warnings(cross, noise_var, explained)
+        return Estimate(snapshot, self.name, fresnel, _paths(cross, row, matched), noise_var, explained, warnings)
+
+    def layout_of(self, snapshot: Snapshot) -> Layout:
+        """Raises InputError if the run's first selection cannot be served; a later one only loses its sweep."""
+        if self._layout is None or not self._layout.holds(snapshot):
+            layout = Layout.of(snapshot.array, snapshot.antennas)
+            self._lacking = self._lacking_in(layout)
+            if self._lacking and self._layout is None:
+                rows, cols = snapshot.array.shape
+                given = f"{len(layout.antennas)} antennas of a {rows}x{cols} array"
+                raise InputError(f"{given} will not do: {self._advice(self._lacking)}")
+            self._layout = layout
+        return self._layout
+
+    def _lacking_in(self, layout: Layout) -> str | None:
+        if layout.array.rows % 2 == 0:
+            return "a centre row, which an even number of rows does not have"
+        if not _row_will_do(layout.centre_row < len(layout.antennas)):
+            return ROW_NEEDS
+        return None if self.covers(layout) else self.needs
+
+    def _advice(self, lacking: str) -> str:
+        return f"the method {self.name} needs {lacking}; use the method joint, which takes any selection"
+
+    def _too_sparse(self, snapshot: Snapshot, lacking: str) -> Estimate:
+        warning = f"too many antennas are missing: {self._advice(lacking)}"
+        return Estimate(snapshot, self.name, fresnel, (), snapshot.noise_var or 0.0, 0.0, (warning,))
+
+
+def _row_will_do(measured: BoolArray) -> bool:
+    return can_fill(measured) and np.count_nonzero(measured) >= MIN_COLS
+
+
+def _paths(cross: Cross, row: Fit, matched: FloatArray) -> tuple[ChannelPath, ...]:
+    vertical, horizontal = cross.max_slopes
+    kept = zip(row.gains.tolist(), row.waves.tolist(), matched.tolist(), strict=True)
+    paths: list[ChannelPath] = []
+    for gain, (slope, chirp), vertical_slope in sorted(kept, key=lambda each: -abs(each[0])):
+        if not math.isnan(vertical_slope):
+            ux = slope / horizontal
+            breadth = horizontal * cross.layout.array.spacing_m[1] * (1 - ux * ux) / 2
+            place = angles_and_range(ux, vertical_slope / vertical, chirp / breadth if breadth > 0 else 0.0)
+            paths.append(ChannelPath(*place, gain, id=len(paths) + 1))
+    return tuple(paths)
+
+
+def _fit_warnings(cross: Cross, noise_var: float, explained: float) -> tuple[str, ...]:
+    warnings = []
+    if explained < 1 - POOR_FIT_SHARE:
+        noise_share = noise_var * np.count_nonzero(cross.weights) / np.nansum(cross.weights * abs(cross.values) ** 2)
+        if explained + noise_share < 1 - POOR_FIT_SHARE:
+            warnings.append(POOR_FIT)
+    vertical, horizontal = cross.max_slopes
+    if max(horizontal, vertical if cross.layout.array.rows > 1 else 0) > 1.02 * math.pi:
+        warnings.append(GRATING_LOBES)
+    return tuple(warnings)
