@@ -1,0 +1,1 @@
+"""The paper's four Monte Carlo studies, and what runs them on many cores."""
