@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+from drivers.ad9361 import SILENT_DB
 from estimator.arrays import ComplexArray
 
 FULL_SCALE = 2048  # I and Q are 12-bit counts, -2048 to 2047
-SILENT_DB = -89.75  # the lowest transmit gain
 NOT_COHERENT = (
     "with one receiver and a switch timed by the host, each block starts at an unknown phase, so the antennas cannot "
     "be compared; feed a second receiver with a fixed reference antenna or a cabled copy of the pilot"

@@ -24,11 +24,11 @@ def open_radio(driver: str, setup: RadioSetup, uri: str | None) -> Radio:
 
 def open_switches(switches: Sequence[kinds.SwitchSettings], radio: Radio, opened: ExitStack) -> list[Switch]:
     """`opened` closes them. Where the radio is our emulator, its switches stand in for the real ones."""
-    stand_ins = radio.emulated_switches() if isinstance(radio, IioRadio) else {}
+    stand_ins = radio.emulated_switches() if isinstance(radio, IioRadio) else None
     devices = []
     for index, settings in enumerate(switches):
         key = f"switch[{index}]"
-        if stand_ins and not isinstance(settings, kinds.GpoSettings):
+        if stand_ins is not None and not isinstance(settings, kinds.GpoSettings):
             if index not in stand_ins:
                 raise InputError(f"the emulator does not serve {key}; give `testbed emulate` the same --rig")
             settings = _stand_in(settings, stand_ins[index])

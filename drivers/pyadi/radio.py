@@ -2,20 +2,22 @@
 
 import errno
 import logging
+import re
 import time
+import traceback
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from drivers.interface import SILENT_DB, RadioSetup
+from drivers.ad9361 import PILOT_COUNTS, SILENT_DB
+from drivers.interface import RadioSetup
 from drivers.pyadi.connecting import checked_uri, connect
 from drivers.pyadi.tuning import chips_of, set_tx_gain, silence, tune
 from drivers.switches.gpo import Registers
 from estimator import InputError, RunError
 from estimator.arrays import ComplexArray
 
-PILOT_COUNTS = 2**14  # -6 dBFS. pyadi-iio casts to int16: a tone of size 1 is sent as zeros, and a larger one wraps
 EMULATED_SWITCHES = "xl_testbed_switches"  # a context attribute that only our emulator has: "index:tcp_port ..."
 _PILOT_SAMPLES = 4096
 _BUSY_ATTEMPTS, _BUSY_WAIT_S = 20, 0.1
@@ -27,21 +29,26 @@ class IioRadio:
             raise InputError('radio.model is "other", but --driver iio drives "pluto", "ad9361" and "fmcomms5"')
         self._setup, self._uri = setup, checked_uri(uri)
         self._board = connect(self._uri, setup.model)
-        self._transmitting = self._spoilt = False
+        self._claimed = self._transmitting = self._spoilt = False
         try:
             self.settings = self._set_up()
         except BaseException as error:
+            _release_buffers_held_by(error)
             self.close()
             if isinstance(error, OSError | KeyError):
                 cause = error if isinstance(error, OSError) else f"it has no attribute {error}"
-                raise RunError(f"the radio at {self._uri} cannot be set up: {cause}; power it off and on") from None
+                raise RunError(f"the radio at {self._uri} cannot be set up: {cause}") from None
             raise
 
     def read(self) -> ComplexArray:
         if self._spoilt:
             self._renew_buffer()
         self._spoilt = True
-        block = np.array(self._board.rx(), ndmin=2)
+        try:
+            block = np.array(self._board.rx(), ndmin=2)
+        except BaseException as error:
+            _release_buffers_held_by(error)
+            raise
         self._spoilt = block.shape[1] != self._setup.block_samples  # the rest of a short block may still be queued
         return block
 
@@ -50,7 +57,7 @@ class IioRadio:
         if board is None:
             return
         try:
-            silent = _silenced(board)
+            silent = self._claimed and _silenced(board)
         finally:
             # Always, and while the context lives: Python crashes if it collects a board that has a buffer.
             board.rx_destroy_buffer()
@@ -61,16 +68,17 @@ class IioRadio:
     def registers(self, chip: int) -> Registers:
         return chips_of(self._board)[chip]
 
-    def emulated_switches(self) -> dict[int, int]:
-        """The loopback port on which `testbed emulate` serves each switch. Empty for any other radio."""
-        pairs = self._board.ctx.attrs.get(EMULATED_SWITCHES, "").split()
-        return {int(index): int(port) for index, _, port in (pair.partition(":") for pair in pairs)}
+    def emulated_switches(self) -> dict[int, int] | None:
+        """The loopback port on which `testbed emulate` serves each switch. None for any other radio."""
+        listed = self._board.ctx.attrs.get(EMULATED_SWITCHES)
+        return None if listed is None else {int(index): int(port) for index, port in re.findall(r"(\d+):(\d+)", listed)}
 
     def _set_up(self) -> dict[str, Any]:
         board, setup = self._board, self._setup
+        self._renew_buffer()  # first, so that a radio in use is found busy before any of its settings is touched
+        self._claimed = True
         silence(board)
         settings = tune(board, setup)
-        self._renew_buffer()
         tx_gain_db = SILENT_DB if setup.tx_gain_db is None else self._send_pilot(setup.tx_gain_db)
         about = board.ctx.attrs
         return settings | {
@@ -120,6 +128,11 @@ class IioRadio:
         logging.getLogger(__name__).warning(
             "could not silence the transmitter at %s; if it stays out of reach, cut its power", self._uri
         )
+
+
+def _release_buffers_held_by(error: BaseException) -> None:
+    """A buffer is freed when its last reference goes, and the frames of a traceback hold one."""
+    traceback.clear_frames(error.__traceback__)
 
 
 def _silenced(board: Any) -> bool:

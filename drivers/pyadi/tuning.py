@@ -5,7 +5,8 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from drivers.interface import SILENT_DB, RadioSetup
+from drivers.ad9361 import SILENT_DB
+from drivers.interface import RadioSetup
 from estimator import InputError, RunError
 
 _NUMBER = re.compile(r"-?\d+(?:\.\d+)?")

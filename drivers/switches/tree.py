@@ -21,7 +21,7 @@ def routes_of(switches: Sequence[SwitchSettings]) -> list[Route]:
             route = (*before, (switch, port))
             yield from walk(behind[switch, port], route) if (switch, port) in behind else [route]
 
-    routes = list(islice(walk(0, ()), MAX_ANTENNAS + 1)) if switches else [()]
+    routes: list[Route] = list(islice(walk(0, ()), MAX_ANTENNAS + 1)) if switches else [()]
     if len(routes) > MAX_ANTENNAS:
         raise InputError(f"switch.ports multiply to more than the limit of {MAX_ANTENNAS:,} states")
     return routes

@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, field_validator
 
 from drivers import RadioSetup
-from drivers.interface import NOT_COHERENT, SILENT_DB
+from drivers.ad9361 import SILENT_DB, rx_gain_range_db
+from drivers.interface import NOT_COHERENT
 from drivers.section import Section
 from estimator import InputError
 
@@ -96,11 +97,10 @@ def _check_ad9361(setup: RadioSetup) -> None:
             f"radio.lo_hz (by default carrier_hz) is {setup.lo_hz / 1e9:g} GHz, but an AD9361 tunes 70 MHz to 6 GHz; "
             "set the converter's IF here, in hertz"
         )
-    gains = (-1, 73) if setup.lo_hz <= 1.3e9 else (-3, 71) if setup.lo_hz <= 4e9 else (-10, 62)
     for key, value, (lowest, highest) in [
         ("sample_rate_hz", setup.sample_rate_hz, (521e3, 30.72e6 if setup.model == "pluto" else 61.44e6)),
         ("bandwidth_hz", setup.bandwidth_hz, (200e3, 56e6)),
-        *(("rx_gain_db", gain, gains) for gain in setup.rx_gain_db),
+        *(("rx_gain_db", gain, rx_gain_range_db(setup.lo_hz)) for gain in setup.rx_gain_db),
     ]:
         if not lowest <= value <= highest:
             raise InputError(f"radio.{key} is {value:g}, but the {setup.model} takes {lowest:g} to {highest:g} here")

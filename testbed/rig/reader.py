@@ -48,7 +48,7 @@ def _parse_toml(text: str) -> dict[str, Any]:
     if len(text) > MAX_RIG_BYTES:
         raise InputError(f"the rig is past the limit of {MAX_RIG_BYTES:,} bytes")
     # tomllib's time and memory grow with the square of a dotted key's length.
-    if re.search(rf"^(?:[^.=#\n]*+\.){{{_MAX_KEY_PARTS}}}", text, re.MULTILINE):
+    if re.search(rf"(?:\.[ \t]*+(?:[\w-]++|\"[^\"\n]{{0,99}}+\"|'[^'\n]{{0,99}}+')[ \t]*+){{{_MAX_KEY_PARTS}}}", text):
         raise InputError(f"a key has more than {_MAX_KEY_PARTS} dotted parts")
     try:
         return tomllib.loads(text)

@@ -27,7 +27,8 @@ class Selection(Section):
 def select(selection: Selection, array: Array) -> IntArray:
     """The ascending numbers of the antennas to measure. One that is drawn and dead gives way to the next drawn."""
     dead = antenna_numbers(selection.dead, array, "selection.dead")
-    fixed, key, count = np.arange(0), "extra", 0
+    fixed: IntArray = np.arange(0)
+    key, count = "extra", 0
     if selection.kind == "all":
         fixed = np.arange(array.size)
     elif selection.kind == "list":

@@ -1,0 +1,158 @@
+"""The text protocol of iiod 0.x. A reply starts with a line that holds a count, or minus an errno."""
+
+import errno
+import threading
+from collections import deque
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from io import BufferedIOBase
+
+import numpy as np
+
+from drivers.emulator.attributes import read_attribute, refusal
+from drivers.emulator.board import Board
+from drivers.emulator.context import Key, describe
+from estimator.arrays import IntArray
+
+_USUAL_KERNEL_BUFFERS, _MAX_KERNEL_BUFFERS = 4, 64
+_MAX_QUEUED_SAMPLES = 2**24
+_MAX_PAYLOAD_BYTES = 2**26
+
+
+@dataclass(frozen=True)
+class Faults:
+    """Each strikes once in so many reads; 0 is never."""
+
+    timeout_every: int = 0
+    short_every: int = 0
+    disconnect_every: int = 0  # the board also restarts, and so forgets its settings
+
+
+@dataclass
+class _Buffer:
+    owner: object  # the connection that opened it
+    samples: int
+    mask: int
+    queue: deque[IntArray] = field(default_factory=deque)
+
+    @property
+    def lanes(self) -> list[int]:
+        return [lane for lane in range(self.mask.bit_length()) if self.mask >> lane & 1]
+
+
+class Daemon:
+    """Serves one board to any number of connections. libiio opens one for settings, and one for each buffer."""
+
+    def __init__(self, board: Board, about: Mapping[str, str], faults: Faults, hang_up: Callable[[], None]) -> None:
+        self.board, self.faults = board, faults
+        self.buffers: dict[str, _Buffer] = {}  # by device
+        self._description, self._hang_up = describe(board.devices, about), hang_up
+        self._kernel_buffers: dict[str, int] = {}
+        self._blocks = 0
+        self._lock = threading.Lock()
+
+    def converse(self, requests: BufferedIOBase, send: Callable[[bytes], None]) -> None:
+        """Until the client leaves. Its buffers go with it; its settings stay."""
+        try:
+            while (line := requests.readline(1024)) and (words := line.decode("ascii", "replace").split()) != ["EXIT"]:
+                if words:
+                    send(self._reply(words, requests, send))
+        finally:
+            with self._lock:
+                for device in [device for device, buffer in self.buffers.items() if buffer.owner is requests]:
+                    self._close(device)
+
+    def _reply(self, words: list[str], requests: BufferedIOBase, send: Callable[[bytes], None]) -> bytes:
+        try:
+            payload = b""
+            if words[0] in ("WRITE", "WRITEBUF"):
+                if not 0 <= (size := int(words[-1])) <= _MAX_PAYLOAD_BYTES:
+                    raise refusal(errno.EINVAL)
+                if words[0] == "WRITEBUF":
+                    send(b"0\n")
+                payload = requests.read(size)
+            with self._lock:
+                reply = self._execute(words, payload, requests)
+            return b"%d\n" % reply if isinstance(reply, int) else reply
+        except OSError as error:
+            return b"-%d\n" % (error.errno or errno.EIO)
+        except KeyError:
+            return b"-%d\n" % errno.ENODEV
+        except ValueError:
+            return b"-%d\n" % errno.EINVAL
+
+    def _execute(self, words: list[str], payload: bytes, connection: object) -> bytes | int:
+        match words:
+            case ["PRINT"]:
+                self.board.restart_sweep()  # a new client
+                return _counted(self._description)
+            case ["VERSION"]:
+                return b"0.24.emulate\n"
+            case ["TIMEOUT", _]:
+                return 0
+            case ["READ", device, *where, name] if len(where) <= 2:
+                return _counted(read_attribute(self.board.devices[device], Key(name, *where)).encode() + b"\0")
+            case ["WRITE", device, *where, name, _] if len(where) <= 2:
+                self.board.write(self.board.devices[device], Key(name, *where), payload.rstrip(b"\0\n").decode())
+                return len(payload)
+            case ["SET", device, "BUFFERS_COUNT", count] if 1 <= int(count) <= _MAX_KERNEL_BUFFERS:
+                self._check_free(device)
+                self._kernel_buffers[device] = int(count)
+                return 0
+            case ["OPEN", device, samples, mask, *_]:
+                return self._open(device, _Buffer(connection, int(samples), int(mask, 16)))
+            case ["CLOSE", device]:
+                return self._close(device)
+            case ["READBUF", device, size] if not self.board.devices[device].transmits:
+                return self._read_buffer(self.buffers[device], int(size))
+            case ["WRITEBUF", device, _] if self.board.devices[device].transmits:
+                counts = np.frombuffer(payload, "<i2").reshape(-1, len(self.buffers[device].lanes))
+                self.board.transmit(counts[:, 0] + 1j * counts[:, 1] if self.buffers[device].mask & 3 == 3 else None)
+                return len(payload)
+            case ["GETTRIG", _]:
+                return -errno.ENOENT
+        return -errno.EINVAL
+
+    def _check_free(self, device: str) -> None:
+        if device in self.buffers:
+            raise refusal(errno.EBUSY)
+
+    def _open(self, device: str, buffer: _Buffer) -> int:
+        self._check_free(device)
+        count = self._kernel_buffers.get(device, _USUAL_KERNEL_BUFFERS)
+        if buffer.samples < 1 or not 0 < buffer.mask < 2 ** self.board.devices[device].lanes:
+            raise refusal(errno.EINVAL)
+        if buffer.samples * count > _MAX_QUEUED_SAMPLES:
+            raise refusal(errno.ENOMEM)
+        if not self.board.devices[device].transmits:  # the kernel fills every buffer that it has, and then waits
+            buffer.queue.extend(self.board.receive(buffer.samples) for _ in range(count - 1))
+        self.buffers[device] = buffer
+        return 0
+
+    def _close(self, device: str) -> int:
+        del self.buffers[device]
+        if self.board.devices[device].transmits:
+            self.board.transmit(None)
+        return 0
+
+    def _read_buffer(self, buffer: _Buffer, size: int) -> bytes:
+        self._blocks += 1
+        if self._strikes(self.faults.disconnect_every):
+            self._hang_up()
+            self.buffers.clear()
+            self._kernel_buffers.clear()
+            self.board.power_on()
+            raise refusal(errno.EPIPE)
+        if self._strikes(self.faults.timeout_every):
+            raise refusal(errno.ETIMEDOUT)
+        buffer.queue.append(self.board.receive(buffer.samples))
+        samples = (buffer.samples + 1) // 2 if self._strikes(self.faults.short_every) else buffer.samples
+        data = buffer.queue.popleft()[:samples, buffer.lanes].tobytes()[:size]
+        return b"%d\n%08x\n" % (len(data), buffer.mask) + data + (b"0\n" if len(data) < size else b"")
+
+    def _strikes(self, every: int) -> bool:
+        return every > 0 and self._blocks % every == 0
+
+
+def _counted(data: bytes) -> bytes:
+    return b"%d\n" % len(data) + data + b"\n"

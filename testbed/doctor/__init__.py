@@ -1,0 +1,1 @@
+"""Checks a rig from the library up to each port, and says what to do about every fault."""

@@ -1,0 +1,81 @@
+"""The checks in order. One that fails ends the examination where the rest would only repeat it."""
+
+import math
+from collections.abc import Generator, Iterator
+
+import numpy as np
+
+from drivers.pyadi.connecting import checked_uri, connect, load_library
+from estimator import InputError, RunError
+from testbed.acquisition.bench import Bench, Connection
+from testbed.doctor.finding import Finding
+from testbed.doctor.ports import check_ports
+from testbed.doctor.signal import check_antennas, check_clipping, check_phase, check_pilot, check_snr, dead_antennas
+from testbed.doctor.survey import survey
+from testbed.rig import Rig
+
+SWEEPS = 16
+
+
+def examine(rig: Rig, connection: Connection) -> Generator[Finding, None, None]:
+    """Close the generator to stop early: that silences the radio."""
+    if connection.driver == "iio":
+        for finding in _reach(rig, checked_uri(connection.uri)):
+            yield finding
+            if not finding.passed:
+                return
+    bench = Bench(rig, connection)
+    check = "settings"
+    try:
+        bench.open()
+        yield Finding(check, True, _settings(bench))
+        check = "sweeps"
+        yield from _listen(bench, np.random.default_rng(connection.seed))
+    except (InputError, RunError) as error:
+        yield Finding(check, False, str(error))
+    except OSError as error:
+        yield Finding(check, False, str(error), "Check the cables and the power of the radio and the switches.")
+    finally:
+        bench.close()
+
+
+def _reach(rig: Rig, uri: str) -> Iterator[Finding]:
+    check = "library"
+    try:
+        adi, iio = load_library(uri)
+        yield Finding(check, True, f"libiio {iio.version[0]}.{iio.version[1]}, pyadi-iio {adi.__version__}")
+        check = "connection"
+        hardware = connect(uri, rig.setup.model).ctx.attrs.get("hw_model", "a radio")
+        yield Finding(check, True, f"{hardware} at {uri}")
+        yield Finding("channels", True, f"{rig.setup.receivers} receivers")
+    except RunError as error:
+        yield Finding(check, False, str(error))
+    except InputError as error:
+        yield Finding(check, True, uri)
+        yield Finding("channels", False, str(error))
+
+
+def _settings(bench: Bench) -> str:
+    found = bench.radio.settings
+    gains = ", ".join(f"{gain:g}" for gain in found["rx_gain_db"])
+    return (
+        f"LO {found['lo_hz'] / 1e6:g} MHz, {found['sample_rate_hz'] / 1e6:g} MS/s, RX gains {gains} dB, "
+        f"TX gain {found['tx_gain_db']:g} dB"
+    )
+
+
+def _listen(bench: Bench, rng: np.random.Generator) -> Iterator[Finding]:
+    rig, heard = bench.rig, survey(bench, SWEEPS, rng)
+    yield Finding("sweeps", True, f"{SWEEPS} of {len(rig.antennas)} antennas; reads repeated: {bench.retries}")
+    yield (pilot := check_pilot(heard, rig))
+    yield (clipping := check_clipping(heard, rig))
+    if math.isnan(heard.noise_var):  # no dwell was usable
+        return
+    yield (snr := check_snr(heard, rig))
+    yield (phase := check_phase(heard, rig))
+    if snr.passed:
+        yield check_antennas(heard, rig)
+    if all(each.passed for each in (pilot, clipping, snr, phase)):
+        yield check_ports(bench, heard, ~dead_antennas(heard), rng)
+    else:
+        yield Finding("ports", None, "not checked until the faults above are mended")

@@ -1,0 +1,75 @@
+import sys
+
+import pytest
+
+from drivers.emulator.iiod import Faults
+from testbed.acquisition.bench import Connection
+from testbed.doctor.examination import examine
+from testbed.rig import load_rig
+from testbed.rig.reader import PRESETS
+from tests.rigs import emulating, is_silent_and_free, rig_with
+
+
+def failures(rig, uri=None):
+    findings = examine(rig, Connection("iio" if uri else "sim", uri, seed=1))
+    return {each.check: f"{each.detail} {each.remedy}" for each in findings if each.passed is False}
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_the_presets_are_ready_and_the_simulator_is_not_passed_off_as_a_radio(cli, preset):
+    assert "No radio was checked" in cli("doctor", "--rig", preset).out
+
+
+@pytest.mark.parametrize("preset", PRESETS[1:])
+def test_a_sound_rig_passes_every_check_over_the_wire(cli, preset):
+    with emulating(load_rig(preset)) as emulator:
+        *lines, verdict = cli("doctor", "--rig", preset, "--uri", emulator.uri).out.splitlines()
+        assert is_silent_and_free(emulator)
+    checks = "library,connection,channels,settings,sweeps,pilot,clipping,pilot SNR,phase,dead antennas,ports"
+    assert [line[:20].strip() for line in lines] == [f"ok   {check}" for check in checks.split(",")]
+    assert verdict == "Ready."
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("simulation", "check", "words"),
+    [
+        ({"dropout_rate": 1}, "pilot", ["100%", "cable"]),
+        ({"frequency_offset_hz": -230e3}, "pilot", ["kHz from the LO", "near DC"]),
+        ({"level_dbfs": -4}, "clipping", ["receiver 1", "radio.rx_gain_db"]),
+        ({"snr_db": 3}, "pilot SNR", ["below 10 dB", "radio.samples"]),
+        ({"settling_s": 50e-6}, "phase", ["wiring.settle_s"]),
+        ({"paths": [{"azimuth_deg": 60, "azimuth_deg_per_s": 60}]}, "phase", ["still"]),
+        ({"dead_antennas": [[2, 3], [0, 1]]}, "dead antennas", ["[0, 1], [2, 3] ", "selection.dead"]),
+        ({"stuck_lines": [2]}, "ports", ["doubled: [0, 0], [1, 0]", "address lines"]),
+        ({"stuck_lines": [0, 1, 2, 3]}, "ports", ["stuck: all 16", "power"]),
+    ],
+)
+def test_each_fault_is_found_alone_with_its_remedy(simulation, check, words):
+    found = failures(rig_with(simulation=simulation))
+    assert list(found) == [check] and all(word in found[check] for word in words), found
+
+
+def test_one_doubled_port_is_found():
+    table = [[0, col, 1, port] for col, port in enumerate([0, 1, 2, 3, 4, 5, 6, 8])]
+    rig = rig_with(array={"rows": 1, "cols": 8}, wiring={"table": table}, simulation={"stuck_lines": [3]})
+    assert failures(rig)["ports"].startswith("doubled: [0, 0], [0, 7] give the same value Check")
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_uncalibrated_elements_are_no_fault(seed):
+    errors = {"gain_db": 1.5, "phase_deg": 90, "seed": seed}
+    assert not failures(rig_with(simulation={"element_errors": errors}))
+
+
+def test_faults_on_the_way_to_the_radio(cli, monkeypatch):
+    rig = load_rig("pluto-4x4")
+    with emulating(rig, one_receiver=True) as emulator:
+        assert "2r2t" in failures(rig, emulator.uri)["channels"]
+    with emulating(rig, faults=Faults(timeout_every=1)) as emulator:
+        assert "radio.lo_hz" in failures(rig_with(radio={"lo_hz": 5e9}), emulator.uri)["settings"]
+        assert "timeout" in failures(rig, emulator.uri)["sweeps"]
+        assert is_silent_and_free(emulator)
+    assert "Not ready: connection" in cli("doctor", "--uri", emulator.uri, status=1).out
+    monkeypatch.setitem(sys.modules, "adi", None)
+    assert "libiio0" in failures(rig, emulator.uri)["library"]
