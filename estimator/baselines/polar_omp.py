@@ -12,6 +12,7 @@ from estimator.errors import InputError
 from estimator.geometry import Array, angles_and_range, wavenumber
 from estimator.interface import Estimate, Options
 from estimator.limits import MAX_PATHS
+from estimator.paper.advice import fit_warnings
 from estimator.paper.cross import weights_of
 from estimator.paper.row import max_chirp
 from estimator.paper.stopping import stop_at_noise
@@ -103,8 +104,10 @@ class PolarOmp:
             ChannelPath(*angles_and_range(*grid[fit.chosen[k]].tolist()), complex(fit.gains[k]), id=rank)
             for rank, k in enumerate(np.argsort(-abs(fit.gains)), 1)
         )
-        explained = 1 - fit.energy / float(np.vdot(whitened, whitened).real) if paths else 0.0
-        return Estimate(snapshot, self.name, fresnel, paths, noise_var, explained)
+        if not paths:
+            return Estimate(snapshot, self.name, fresnel, (), noise_var, 0.0)
+        explained = 1 - fit.energy / float(np.vdot(whitened, whitened).real)
+        return Estimate(snapshot, self.name, fresnel, paths, noise_var, explained, fit_warnings(snapshot, explained))
 
 
 def _pursue(atoms: ComplexArray, whitened: ComplexArray, root_weights: FloatArray, most: int) -> Iterator[_Fit]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimator.arrays import ComplexArray, FloatArray, IntArray
+from estimator.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from estimator.bounds.fisher import fisher_matrix, inverse
 from estimator.errors import InputError
 from estimator.geometry import Array, wavenumber
@@ -64,7 +64,8 @@ def physical_bound(
         raise InputError("a bound needs at least one path, and a noise variance above 0")
     derivatives = channel_jacobian(paths, array, carrier_hz, model)
     jacobian, channel = derivatives.reshape(array.size, -1), derivatives[:, 3] @ gains_of(paths)
-    seen = jacobian.any(axis=0)  # an unknown that moves no antenna at all, such as uz on a line array, is left out
+    # An unknown that moves no antenna at all, such as uz on a line array, is left out.
+    seen = np.count_nonzero(jacobian, axis=0) > 0
     covariance = np.zeros((len(seen), len(seen)))
     covariance[np.ix_(seen, seen)] = inverse(fisher_matrix(jacobian[antennas][:, seen], noise_vars))
     error = float(np.sum(covariance * (jacobian.conj().T @ jacobian).real))
@@ -74,7 +75,7 @@ def physical_bound(
     return Bound(elevation, azimuth, range_m, error / float(np.vdot(channel, channel).real))
 
 
-def _deviations(path: ChannelPath, covariance: FloatArray, seen: np.ndarray) -> tuple[float, float, float]:
+def _deviations(path: ChannelPath, covariance: FloatArray, seen: BoolArray) -> tuple[float, float, float]:
     """From the covariance of (ux, uz, 1/r), by uz = sin(el), ux = cos(el) cos(az) and r = 1 / (1/r)."""
     cos_el, sin_az = math.cos(path.elevation_rad), math.sin(path.azimuth_rad)
     across = np.array([1, math.tan(path.elevation_rad) * math.cos(path.azimuth_rad)])

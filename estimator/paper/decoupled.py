@@ -10,22 +10,17 @@ from estimator.arrays import BoolArray, FloatArray
 from estimator.errors import InputError
 from estimator.geometry import angles_and_range
 from estimator.interface import Estimate, Options
+from estimator.paper.advice import TOO_NEAR, fit_warnings
 from estimator.paper.cross import MIN_MEASURED_SHARE, Cross, Layout, can_fill
 from estimator.paper.matching import match_paths
 from estimator.paper.nomp import Fit
-from estimator.paper.row import fit_row
+from estimator.paper.row import fit_row, max_chirp
 from estimator.paths import ChannelPath
 from estimator.snapshot import Snapshot
 from estimator.steering import fresnel
 
 MIN_COLS = 3
-POOR_FIT_SHARE = 0.3  # of the energy, left over beyond the noise
-
 ROW_NEEDS = f"{MIN_MEASURED_SHARE:.0%} of the antennas of the centre row, and at least {MIN_COLS}"
-POOR_FIT = "the paths fit poorly; calibrate the array, or try the method joint"
-GRATING_LOBES = (
-    "the pitch is over half a wavelength, so other directions fit as well; the one nearer broadside is shown"
-)
 
 
 class Decoupled(ABC):
@@ -68,7 +63,9 @@ class Decoupled(ABC):
         if slopes is None:
             return self._too_sparse(snapshot, self.needs)
         matched, explained = match_paths(cross, row, slopes)
-        warnings += _fit_warnings(cross, noise_var, explained)
+        warnings += fit_warnings(snapshot, explained)
+        if row.waves[0, 1] > max_chirp(snapshot.array, cross.max_slopes[1], self.options.min_range_m):
+            warnings += (TOO_NEAR,)
         return Estimate(snapshot, self.name, fresnel, _paths(cross, row, matched), noise_var, explained, warnings)
 
     def layout_of(self, snapshot: Snapshot) -> Layout:
@@ -99,7 +96,7 @@ class Decoupled(ABC):
 
 
 def _row_will_do(measured: BoolArray) -> bool:
-    return can_fill(measured) and np.count_nonzero(measured) >= MIN_COLS
+    return can_fill(measured) and int(np.count_nonzero(measured)) >= MIN_COLS
 
 
 def _paths(cross: Cross, row: Fit, matched: FloatArray) -> tuple[ChannelPath, ...]:
@@ -113,15 +110,3 @@ def _paths(cross: Cross, row: Fit, matched: FloatArray) -> tuple[ChannelPath, ..
             place = angles_and_range(ux, vertical_slope / vertical, chirp / breadth if breadth > 0 else 0.0)
             paths.append(ChannelPath(*place, gain, id=len(paths) + 1))
     return tuple(paths)
-
-
-def _fit_warnings(cross: Cross, noise_var: float, explained: float) -> tuple[str, ...]:
-    warnings = []
-    if explained < 1 - POOR_FIT_SHARE:
-        noise_share = noise_var * np.count_nonzero(cross.weights) / np.nansum(cross.weights * abs(cross.values) ** 2)
-        if explained + noise_share < 1 - POOR_FIT_SHARE:
-            warnings.append(POOR_FIT)
-    vertical, horizontal = cross.max_slopes
-    if max(horizontal, vertical if cross.layout.array.rows > 1 else 0) > 1.02 * math.pi:
-        warnings.append(GRATING_LOBES)
-    return tuple(warnings)

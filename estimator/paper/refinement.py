@@ -40,7 +40,9 @@ def weighted_energy(values: ComplexArray, weights: FloatArray) -> float:
 
 
 @kernel
-def newton_step(target: ComplexArray, atom: ComplexArray, chirp: float, curved: bool) -> tuple[complex, ...]:
+def newton_step(
+    target: ComplexArray, atom: ComplexArray, chirp: float, curved: bool
+) -> tuple[complex, float, float, float]:
     """S = atom^H target, Newton's step in slope and chirp toward the peak of |S|^2, and the rise that it promises.
 
     The peak of |S|^2 is the minimum of the residual energy with the gain at its best. No step is offered where the

@@ -14,6 +14,7 @@ from estimator.paper.spectrum import grid_for, published_max_chirp
 from estimator.paper.stopping import stop_at_noise
 
 FLAT_DEVIATIONS = 2.5
+ABSURDLY_NEAR = 4  # times nearer than the search reaches
 
 
 def max_chirp(array: Array, max_slope: float, min_range_m: float | None) -> float:
@@ -39,8 +40,13 @@ def fit_row(cross: Cross, noise_var: float | None, options: Options, on_grid: bo
 
 
 def _flatten_far_waves(pursuit: Pursuit, fit: Fit, noise_var: float) -> Fit:
-    """Call a wave far where noise alone explains its chirp: var = noise / (2 |g|^2 sum w (n^2 - mean n^2)^2)."""
-    spread = float(pursuit.weights.sum()) * len(pursuit.line) ** 4 / 180
-    chirps = fit.waves[:, 1]
-    flat = chirps * abs(fit.gains) <= FLAT_DEVIATIONS * math.sqrt(noise_var / (2 * spread))
-    return pursuit.flattened(fit, flat) if chirps[flat].any() else fit
+    """Call a wave far where noise alone explains its chirp: var = noise / (2 |g|^2 sum w (n^2 - mean n^2)^2).
+
+    Likewise near end-fire, where no real range bends a wave much and a slight chirp would mean an absurd one.
+    """
+    deviation = math.sqrt(noise_var / (2 * float(pursuit.weights.sum()) * len(pursuit.line) ** 4 / 180))
+    flat = np.zeros(len(fit.gains), bool)
+    for k, ((slope, chirp), gain) in enumerate(zip(fit.waves.tolist(), fit.gains.tolist(), strict=True)):
+        plausible = ABSURDLY_NEAR * pursuit.max_chirp * (1 - (slope / pursuit.max_slope) ** 2)
+        flat[k] = chirp * abs(gain) <= FLAT_DEVIATIONS * deviation or plausible < chirp < pursuit.max_chirp
+    return pursuit.flattened(fit, flat) if fit.waves[flat, 1].any() else fit

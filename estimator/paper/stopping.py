@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from typing import Protocol, TypeVar
 
 FALSE_ALARM_RATE = 0.01
-LOOK_AHEAD = 3  # several waves of like power hide one another while the noise is unknown
+LOOK_AHEAD = 3
+MANY_WAVES = 8
 PRECISION = 1e-7  # of the line's power: with no noise, refinement and the ridge still leave about this much
 
 
@@ -43,7 +44,11 @@ def stop_at_noise(
 def _stop_blind(
     seen: list[Fit], fits: Iterator[Fit], antennas: int, threshold: float, floor: float, max_paths: int
 ) -> tuple[Fit, float]:
-    """The same test on the ratio of residuals. A wave uses up two of the `antennas` complex degrees of freedom."""
+    """The same test on the ratio of residuals. A wave uses up two of the `antennas` complex degrees of freedom.
+
+    More than antennas / threshold waves of like power pass for noise one by one, so on few antennas it looks ahead.
+    """
+    look_ahead = LOOK_AHEAD if antennas / threshold < MANY_WAVES else 1
     best, evidence = 0, 0.0
     for count, fit in enumerate(fits, 1):
         before, after = (max(each.energy, floor * antennas) for each in (seen[-1], fit))
@@ -51,6 +56,6 @@ def _stop_blind(
         seen.append(fit)
         if evidence > 0:
             best, evidence = count, 0.0
-        if count - best >= LOOK_AHEAD:
+        if count - best >= look_ahead:
             break
     return seen[min(best, max_paths)], max(seen[best].energy / (antennas - 2 * best), floor)

@@ -77,7 +77,7 @@ def on_cluster(work: Callable[[Job], Result], jobs: Sequence[Job], address: str)
                 "%s has no workers yet; start some with: dask worker %s", address, address
             )
         futures = dict(zip(client.map(work, jobs, pure=False), jobs, strict=True))
-        for future in as_finished(futures):
+        for future in as_finished(futures, loop=client.loop):
             try:
                 result = future.result()
             except Exception as error:

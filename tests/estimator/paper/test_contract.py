@@ -1,0 +1,134 @@
+"""What the paper's methods and every baseline promise alike."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from estimator import InputError, Options, Snapshot, make_method
+from estimator.methods import METHODS
+from estimator.steering import fresnel
+from tests.estimator.paper.scenes import CARRIER_HZ, Scene, noise, without
+
+ALL = [name for name in METHODS if name != "joint"]
+DECOUPLED = [name for name in ALL if name != "polar-omp"]
+ON_GRID = {"hf-omp", "hf-omp-ex", "polar-omp"}
+SCENE = Scene(places=((-20, 70, 1.5), (8, 110, np.inf), (38, 95, 2.5)), shape=(15, 45))
+
+
+def run(name, scene=SCENE, change=lambda snapshot: snapshot, **options):
+    """The estimate of the scene's own gains; after fading sweeps for a method that pools them."""
+    method = make_method(name, Options(**options))
+    snapshots = scene.fading(np.random.default_rng(0), 100 if hasattr(method, "pools_sweeps") else 0)
+    return [method.estimate(change(snapshot)) for snapshot in snapshots][-1]
+
+
+def limit_db(name):
+    return -8 if name in ON_GRID else -17
+
+
+@pytest.mark.parametrize("name", ALL)
+def test_the_channel_is_rebuilt_and_the_report_is_consistent(name):
+    estimate = run(name)
+    assert SCENE.error_db(estimate) < limit_db(name)
+    assert (estimate.method, estimate.model, estimate.warnings) == (name, fresnel, ())
+    assert [path.id for path in estimate.paths] == list(range(1, len(estimate.paths) + 1))
+    assert (np.diff([path.power_db for path in estimate.paths]) <= 0).all()
+    values = estimate.snapshot.values
+    left = values - estimate.channel().ravel()[estimate.snapshot.antennas]
+    assert estimate.explained == pytest.approx(1 - np.sum(abs(left) ** 2) / np.sum(abs(values) ** 2), abs=1e-5)
+
+
+@pytest.mark.parametrize("name", ALL)
+@pytest.mark.parametrize("known", [True, False])
+def test_the_scale_of_the_data_does_not_matter(name, known):
+    def at(scale):
+        noise_var = SCENE.noise_var * scale**2 if known else None
+        return run(name, change=lambda s: replace(s, values=s.values * scale, noise_var=noise_var))
+
+    small, large = at(1e-9), at(1e9)
+    assert SCENE.error_db(small, 1e-9) < limit_db(name)
+    assert small.channel() * 1e9 == pytest.approx(large.channel() / 1e9, abs=1e-4)
+    assert small.noise_var * 1e36 == pytest.approx(large.noise_var, rel=1e-3)
+
+
+@pytest.mark.parametrize("name", ALL)
+@pytest.mark.parametrize(("shape", "pitch"), [((15, 45), (0.35, 0.42)), ((11, 40), (0.6, 0.3)), ((21, 21), (0.5, 0.7))])
+def test_other_arrays(name, shape, pitch):
+    scene = replace(SCENE, shape=shape, pitch=pitch)
+    estimate = run(name, scene)
+    assert scene.error_db(estimate) < limit_db(name) + 3
+    assert any("half a wavelength" in each for each in estimate.warnings) == (max(pitch) > 0.5)
+
+
+@pytest.mark.parametrize("name", ALL)
+def test_antennas_missing_at_random_in_each_sweep(name):
+    rng = np.random.default_rng(2)
+    estimate = run(name, change=lambda s: without(s, rng.choice(s.antennas, 9)))
+    assert SCENE.error_db(estimate) < limit_db(name) + 3
+
+
+@pytest.mark.parametrize("name", ALL)
+def test_noisy_antennas_do_no_harm(name):
+    rng = np.random.default_rng(2)
+    relative = np.where(np.isin(SCENE.antennas, [3 * 45 + 22, 7 * 45 + 5, 7 * 45 + 30, SCENE.antennas[0]]), 1e4, 1.0)
+
+    def spoil(snapshot):
+        values = snapshot.values + noise(rng, len(relative)) * np.sqrt((relative - 1) * SCENE.noise_var)
+        return replace(snapshot, values=values, relative_noise=relative)
+
+    assert SCENE.error_db(run(name, change=spoil)) < limit_db(name) + 2
+
+
+@pytest.mark.parametrize("name", ALL)
+@pytest.mark.parametrize("noise_var", [SCENE.noise_var, None])
+def test_max_paths(name, noise_var):
+    (path,) = run(name, change=lambda s: replace(s, noise_var=noise_var), max_paths=1).paths
+    assert np.degrees(path.azimuth_rad) == pytest.approx(70, abs=2)
+
+
+@pytest.mark.parametrize("name", ALL)
+def test_far_field_only(name):
+    assert {path.range_m for path in run(name, min_range_m=np.inf).paths} == {np.inf}
+
+
+@pytest.mark.parametrize("name", ALL)
+@pytest.mark.parametrize("value", [np.nan, np.inf, 0])
+def test_a_useless_sweep_does_not_end_the_run(name, value):
+    method, good = make_method(name), SCENE.snapshot(np.random.default_rng(0))
+    estimate = method.estimate(replace(good, values=np.full(len(good.values), value, complex)))
+    assert (estimate.paths, estimate.explained) == ((), 0)
+    assert value == 0 or "too many antennas are missing" in estimate.warnings[0]
+    assert method.estimate(good).paths
+
+
+@pytest.mark.parametrize("name", DECOUPLED)
+@pytest.mark.parametrize("case", ["even rows", "random", "row alone", "column alone"])
+def test_what_cannot_be_served_is_refused_by_name(name, case):
+    grid = np.ones((8 if case == "even rows" else 15, 45), complex)
+    if case == "random":
+        grid[np.random.default_rng(0).random(grid.shape) > 0.15] = np.nan
+    if case == "row alone":
+        grid[np.arange(15) != 7] = np.nan
+    if case == "column alone":
+        grid = grid[:, :1]
+    with pytest.raises(InputError, match=f"{name} needs .* joint"):
+        make_method(name).estimate(Snapshot.from_grid(grid, CARRIER_HZ, SCENE.array.spacing_m))
+
+
+@pytest.mark.parametrize("name", DECOUPLED)
+def test_a_later_selection_that_cannot_be_served_loses_only_its_sweep(name):
+    method, good = make_method(name), SCENE.snapshot(np.random.default_rng(0))
+    method.estimate(good)
+    estimate = method.estimate(replace(good, antennas=good.antennas[:20], values=good.values[:20]))
+    assert not estimate.paths
+    assert "joint" in estimate.warnings[0]
+    assert method.estimate(good).paths
+
+
+@pytest.mark.parametrize("name", DECOUPLED)
+def test_gains_come_from_the_centre_row_alone(name):
+    rng = np.random.default_rng(3)
+    off_row = SCENE.antennas // 45 != 7
+    shaken = run(name, change=lambda s: replace(s, values=s.values + off_row * noise(rng, len(off_row), 1e-3)))
+    assert [path.gain for path in shaken.paths[:3]] == [path.gain for path in run(name).paths[:3]]
