@@ -6,6 +6,7 @@ echoes, and the error with which each place was measured. A tilt or a curvature 
 move every source alike, and is fixed by keeping the sources at their stated places on average.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -21,8 +22,9 @@ KIND = "over the air"
 # An echo that is still in the gains shows at every other place as a weaker ghost. Allowing few paths at first removes
 # the echoes before their ghosts can be fitted.
 PATHS_BY_STAGE = (2, 3, 5)
-_ROUNDS_PER_STAGE = 5
-_SETTLED = 0.003  # root-mean-square change of the gains
+_ROUNDS_PER_STAGE = 25
+_SETTLED = 0.04  # a change of the gains, as a share of their uncertainty, that no longer matters
+_EXACT = 1e-4
 _SIGNIFICANT = 9.0  # a gain's squared size over its variance; noise alone passes it once in 8000 antennas
 PLACE_TOLERANCE = 0.03  # in direction cosine, about 2 degrees: how well a place can be set out by hand
 
@@ -30,6 +32,7 @@ PLACE_TOLERANCE = 0.03  # in direction cosine, about 2 degrees: how well a place
 @dataclass(frozen=True, eq=False)
 class Solution:
     calibration: Calibration
+    uncertainty: float  # the usual standard deviation of a gain
     outlying: BoolArray  # [sightings]: those left out, as they disagree with the rest or with their stated place
 
 
@@ -39,12 +42,20 @@ def solve_gains(sightings: Sequence[Sighting]) -> Solution:
     places = len({each.place for each in sightings})
     # With one place nothing can be refined, and with two an echo at one looks like its mirror image at the other.
     for max_paths in {1: (), 2: (1,)}.get(places, PATHS_BY_STAGE):
-        for _ in range(_ROUNDS_PER_STAGE):
-            previous = solution.calibration
-            solution = _refit(fit_scenes(sightings, previous, max_paths))
-            change = solution.calibration.gains_at(previous.antennas) - previous.gains
-            if np.sqrt(np.nanmean(abs(change) ** 2)) < _SETTLED:
-                break
+        solution = _settle(sightings, solution, max_paths)
+    return solution
+
+
+def _settle(sightings: Sequence[Sighting], solution: Solution, max_paths: int) -> Solution:
+    """Fit paths and gains in turn, until the gains stand still or only jitter within their uncertainty."""
+    last_change = math.inf
+    for _ in range(_ROUNDS_PER_STAGE):
+        before = solution.calibration
+        solution = _refit(fit_scenes(sightings, before, max_paths))
+        change = math.sqrt(np.nanmean(abs(solution.calibration.gains_at(before.antennas) - before.gains) ** 2))
+        if change < max(_SETTLED * solution.uncertainty, _EXACT) or last_change < change < solution.uncertainty / 2:
+            break
+        last_change = change
     return solution
 
 
@@ -63,7 +74,9 @@ def _fit(sightings: Sequence[Sighting], waves: ComplexArray, misplaced: BoolArra
     fit = fit_gains(data, waves, np.array([each.variance for each in sightings]))
     gains = np.where(_without_signal(fit.gains, fit.variance), 0, fit.gains)
     first, carrier_hz = sightings[0].snapshot, float(np.median([each.snapshot.carrier_hz for each in sightings]))
-    return Solution(Calibration.from_gains(KIND, first.array, carrier_hz, first.antennas, gains), fit.outlying)
+    calibration = Calibration.from_gains(KIND, first.array, carrier_hz, first.antennas, gains)
+    uncertainty = float(np.sqrt(np.median(fit.variance[abs(gains) > 0]))) / typical_size(gains)
+    return Solution(calibration, uncertainty, fit.outlying)
 
 
 def _without_signal(gains: ComplexArray, variance: FloatArray) -> BoolArray:

@@ -37,7 +37,7 @@ def sweeps_of(found: Measurement, hints: Hints) -> tuple[Header, Sequence[Sweep]
 
 
 def _check_counts(measurement: Measurement) -> None:
-    if not measurement.values.size:
+    if np.isnan(measurement.values).all():
         raise InputError("it holds no measured value: the snapshots are empty or all NaN")
     if missing := [key for key in _REQUIRED if key not in measurement.facts]:
         flags = " and ".join(_REQUIRED[key] for key in missing)

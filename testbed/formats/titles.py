@@ -51,7 +51,8 @@ _OTHER_UNITS = {
     "lin": "linear v",
     "db": "dbm dbfs",
 }
-_ROLES = {name: role for role, others in _OTHER_NAMES.items() for name in (role, *others.split())}
+ROLES = tuple(_OTHER_NAMES)
+_ROLE_NAMES = {name: role for role, others in _OTHER_NAMES.items() for name in (role, *others.split())}
 _UNIT_NAMES = {name: unit for unit, others in _OTHER_UNITS.items() for name in others.split()}
 _KNOWN_UNITS = {unit for units in UNITS.values() for unit in units}
 
@@ -63,7 +64,7 @@ class Title:
 
     @property
     def role(self) -> str | None:
-        return _ROLES.get(self.name)
+        return _ROLE_NAMES.get(self.name)
 
 
 def parse_title(text: str) -> Title:

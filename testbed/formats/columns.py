@@ -1,0 +1,121 @@
+"""Decides which column of a table plays which role, from its titles and from --columns."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+from estimator import InputError
+from testbed.formats.placing import POSITIONS
+from testbed.formats.titles import ROLES, UNITS, Title, parse_title, parse_unit, scale_of
+
+VALUES = (("re", "im"), ("mag", "phase"), ("value",))
+# The optional roles, with their keys in the exchange form.
+FACTS = {
+    "carrier": "carrier_hz",
+    "noise_var": "noise_var",
+    "elevation": "elevation_deg",
+    "azimuth": "azimuth_deg",
+    "range": "range_m",
+}
+
+# By role: the unit that the user gave, and the column's index or title.
+Wanted: TypeAlias = Mapping[str, tuple[str, int | Title]]
+
+
+@dataclass(frozen=True)
+class Column:
+    index: int
+    unit: str
+
+
+@dataclass(frozen=True)
+class Columns:
+    titles: Sequence[str]
+    positions: Mapping[str, Column]  # each by role
+    values: Mapping[str, Column]
+    others: Mapping[str, Column]
+
+    @property
+    def all(self) -> dict[str, Column]:
+        return {**self.positions, **self.values, **self.others}
+
+    def with_units(self, cells: Sequence[str]) -> "Columns | None":
+        """If the cells are a row of units, these columns with the units that they lacked."""
+        units = {role: parse_unit(cells[each.index]) for role, each in self.all.items() if each.index < len(cells)}
+        if not any(unit in UNITS.get(role, ()) for role, unit in units.items()):
+            return None
+
+        def completed(group: Mapping[str, Column]) -> dict[str, Column]:
+            return {role: replace(each, unit=each.unit or units.get(role, "")) for role, each in group.items()}
+
+        return Columns(self.titles, completed(self.positions), completed(self.values), completed(self.others))
+
+
+def parse_wanted(flag: str | None) -> Wanted:
+    """From --columns ROLE=COLUMN,..."""
+    wanted = {}
+    for entry in filter(str.strip, (flag or "").split(",")):
+        key, _, column = (part.strip() for part in entry.partition("="))
+        title = parse_title(key)
+        if title.role is None or title.role in wanted or not column or column == "0":
+            raise InputError(
+                f"--columns has {entry.strip()!r}, but takes ROLE=COLUMN once for each role, with a column's title or "
+                f"its number from 1; the roles are {', '.join(ROLES)}"
+            )
+        scale_of(title.role, title.unit)
+        wanted[title.role] = (title.unit, int(column[:9]) - 1 if column.isdecimal() else parse_title(column))
+    return wanted
+
+
+def candidates(cells: Sequence[str], wanted: Wanted) -> dict[str, list[Column]]:
+    """The columns that could play each role, if these cells are the titles."""
+    titles = {index: parse_title(cell) for index, cell in enumerate(cells) if any(map(str.isalpha, cell))}
+    found = {}
+    for role, (unit, column) in wanted.items():
+        if isinstance(column, int):
+            indices = [column]
+        else:
+            named = [index for index, title in titles.items() if title.name == column.name]
+            indices = [index for index in named if titles[index] == column] or ([] if column.unit else named)
+        found[role] = [Column(index, unit or titles.get(index, Title("")).unit) for index in indices]
+    taken = {each.index for columns in found.values() for each in columns}
+    for role in ROLES:
+        if role not in wanted:
+            alike = {index: title for index, title in titles.items() if title.role == role and index not in taken}
+            exact = {index: title for index, title in alike.items() if title.name == role}
+            found[role] = [Column(index, title.unit) for index, title in (exact or alike).items()]
+    return {role: columns for role, columns in found.items() if columns}
+
+
+def missing_from(found: Mapping[str, object], wanted: Wanted) -> str | None:
+    """What these candidates lack to be a table, in words."""
+    for role, (_, column) in wanted.items():
+        if role not in found and isinstance(column, Title):
+            return f"no column titled {column.name!r}, which --columns names"
+    if lacking := [role for role in _best(VALUES, found, wanted) if role not in found]:
+        return f"no column for {' and '.join(lacking)}"
+    if not set(_best(POSITIONS, found, wanted)) & set(found):
+        return "no column for row and col, or for x and z"
+    return None
+
+
+def resolve(cells: Sequence[str], wanted: Wanted) -> Columns | None:
+    """The columns, if these cells are titles enough."""
+    found = candidates(cells, wanted)
+    if missing_from(found, wanted):
+        return None
+
+    def choose(roles: Sequence[str]) -> dict[str, Column]:
+        for role in roles:
+            if len(found.get(role, ())) > 1:
+                numbers = " and ".join(str(each.index + 1) for each in found[role][:4])
+                raise InputError(f"columns {numbers} could each be {role}; pick one by number: --columns {role}=N")
+        return {role: found[role][0] for role in roles if role in found}
+
+    positions, values = (choose(_best(groups, found, wanted)) for groups in (POSITIONS, VALUES))
+    return Columns(cells, positions, values, choose(["sweep", *FACTS]))
+
+
+def _best(groups: Sequence[tuple[str, ...]], found: Mapping[str, object], wanted: Wanted) -> tuple[str, ...]:
+    """The group of roles that the user named, or else the first of the most complete."""
+    return max(groups, key=lambda roles: (bool(set(roles) & set(wanted)), len(set(roles) & set(found)) / len(roles)))

@@ -1,0 +1,52 @@
+"""The JSON file beside an exported CSV, which holds what its five columns cannot."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import orjson
+
+from estimator.arrays import FloatArray
+from testbed.formats.limits import MAX_METADATA_BYTES, check_size
+from testbed.formats.measurement import KEYS, Measurement
+from testbed.formats.refusals import about, refusing
+from testbed.text import read_text
+
+log = logging.getLogger(__name__)
+
+_NOTES_FORMAT = "xl-testbed csv notes"
+
+
+@dataclass(frozen=True, eq=False)
+class Notes:
+    path: Path
+    sweeps: int
+    shape: tuple[int, int]
+    facts: Mapping[str, FloatArray]
+
+
+def notes_path(path: Path) -> Path:
+    return path.with_name(f"{path.name}.json")
+
+
+def write_notes(measurement: Measurement, path: Path) -> None:
+    content = {"format": _NOTES_FORMAT, "sweeps": len(measurement.values), "shape": measurement.shape}
+    facts = {key: value.tolist() for key, value in measurement.facts.items()}
+    path.write_bytes(orjson.dumps(content | facts, option=orjson.OPT_INDENT_2))  # NaN and infinity become null
+
+
+def read_notes(path: Path) -> Notes | None:
+    """The notes beside a table, if an export left any."""
+    if not (beside := notes_path(path)).is_file() or not beside.stat().st_size:
+        return None
+    with about(beside), refusing("the notes of a CSV export", (ValueError, TypeError, KeyError, OverflowError)):
+        if _NOTES_FORMAT not in (text := read_text(beside, max_bytes=MAX_METADATA_BYTES)):
+            return None
+        content = orjson.loads(text)
+        rows, cols = map(int, content["shape"])
+        check_size(sweeps := int(content["sweeps"]), 1)
+        facts = {key: np.array(content[key], float) for key in KEYS if key in content}
+    log.info("Reading the array and the carrier from %s.", beside)
+    return Notes(beside, sweeps, (rows, cols), facts)
