@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from estimator.errors import InputError
 from estimator.interface import Estimate, Method, Options
 from estimator.snapshot import Snapshot
+from estimator.tracking import Tracked
 
 # Each entry names a callable that takes Options and returns a Method.
 METHODS = {
@@ -27,8 +28,9 @@ def make_method(name: str = "joint", options: Options | None = None) -> Method:
     """A fresh method, for one run of snapshots."""
     if name not in METHODS:
         raise InputError(f"there is no method {name!r}; choose from {', '.join(METHODS)}")
-    method: Method = resolve_name(METHODS[name])(options or Options())
-    return method
+    options = options or Options()
+    method: Method = resolve_name(METHODS[name])(options)
+    return method if options.independent else Tracked(method)
 
 
 def estimate(

@@ -167,7 +167,7 @@ def unpack(rows: NDArray[np.void]) -> Iterator[Sweep]:
 
 
 def checksums(rows: NDArray[np.void]) -> NDArray[np.uint32]:
-    return np.array([zlib.crc32(row) for row in rows.view(np.uint8).reshape(len(rows), rows.itemsize)], "<u4")
+    return np.array([zlib.crc32(row.data) for row in rows.view(np.uint8).reshape(len(rows), rows.itemsize)], "<u4")
 
 
 def _has(file: h5py.File, name: str) -> bool:

@@ -1,0 +1,83 @@
+"""Small dense linear algebra as kernels. At these sizes a call into LAPACK costs more than the arithmetic."""
+
+import math
+
+import numpy as np
+
+from estimator.arrays import FloatArray
+from estimator.compiling import kernel
+from estimator.joint.waves import UNKNOWNS
+
+
+@kernel
+def dot(left: FloatArray, right: FloatArray) -> float:
+    total = 0.0
+    for n in range(len(left)):
+        total += left[n] * right[n]
+    return total
+
+
+@kernel
+def normal_equations(jacobian: FloatArray, residual: FloatArray, matrix: FloatArray, gradient: FloatArray) -> None:
+    """Fill `matrix` with J J^T and `gradient` with J r. A row meets a path's five rows at once, to spare loads."""
+    for i in range(len(jacobian)):
+        gradient[i] = dot(jacobian[i], residual)
+        for j in range(0, i + 1, UNKNOWNS):
+            a = b = c = d = e = 0.0
+            for n in range(jacobian.shape[1]):
+                value = jacobian[i, n]
+                a += value * jacobian[j, n]
+                b += value * jacobian[j + 1, n]
+                c += value * jacobian[j + 2, n]
+                d += value * jacobian[j + 3, n]
+                e += value * jacobian[j + 4, n]
+            for offset, total in enumerate((a, b, c, d, e)):
+                matrix[i, j + offset] = matrix[j + offset, i] = total
+
+
+@kernel
+def cholesky(matrix: FloatArray) -> FloatArray:
+    """The lower factor, with reciprocals on its diagonal. A pivot lost to rounding is kept just above zero."""
+    size = len(matrix)
+    factor = np.empty((size, size))
+    for i in range(size):
+        for j in range(i + 1):
+            total = matrix[i, j]
+            for k in range(j):
+                total -= factor[i, k] * factor[j, k]
+            factor[i, j] = total * factor[j, j] if j < i else 1 / math.sqrt(max(total, 1e-15 * matrix[i, i]))
+    return factor
+
+
+@kernel
+def solve(factor: FloatArray, right: FloatArray) -> FloatArray:
+    """x with L L^T x = right, for L from `cholesky`."""
+    size = len(right)
+    x = np.empty(size)
+    for i in range(size):
+        total = right[i]
+        for k in range(i):
+            total -= factor[i, k] * x[k]
+        x[i] = total * factor[i, i]
+    for i in range(size - 1, -1, -1):
+        x[i] *= factor[i, i]
+        for k in range(i):
+            x[k] -= factor[i, k] * x[i]
+    return x
+
+
+@kernel
+def inverse_blocks(factor: FloatArray) -> FloatArray:
+    """The diagonal blocks of (L L^T)^-1, one for each path. -> [K, 5, 5]."""
+    size = len(factor)
+    columns = np.zeros((size, size))  # of L^-1
+    for j in range(size):
+        columns[j, j] = factor[j, j]
+        for i in range(j + 1, size):
+            columns[j, i] = -dot(factor[i, j:i], columns[j, j:i]) * factor[i, i]
+    blocks = np.empty((size // UNKNOWNS, UNKNOWNS, UNKNOWNS))
+    for i in range(size):
+        k, row = divmod(i, UNKNOWNS)
+        for col in range(row + 1):
+            blocks[k, row, col] = blocks[k, col, row] = dot(columns[i], columns[UNKNOWNS * k + col])
+    return blocks

@@ -1,0 +1,102 @@
+"""One snapshot as a fitting problem: how to fit paths to it, and how to judge one fit against another."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimator.arrays import ComplexArray, FloatArray
+from estimator.joint.algebra import dot
+from estimator.joint.aperture import Aperture
+from estimator.joint.refine import ENERGY_FLOOR, refine
+from estimator.joint.search import Search
+from estimator.joint.siblings import Siblings
+from estimator.joint.threshold import detection_threshold
+from estimator.joint.waves import INVERSE_RANGE, UNKNOWNS
+
+_REACH_BEYOND_SEARCH = 4  # refinement may follow a source this many times nearer than the search looks
+_NOISE_DEVIATIONS = 4  # a residual this far above the given noise holds something else
+_NOISE_SLACK = 1.12  # and the given noise may itself be half a decibel off
+
+
+class Plan:
+    """What is worked out once for an aperture, and serves every snapshot on it."""
+
+    def __init__(self, aperture: Aperture, false_alarm_rate: float, max_paths: int) -> None:
+        self.aperture = aperture
+        self.search = Search(aperture)
+        self.siblings = Siblings(aperture)
+        self.threshold = detection_threshold(aperture, false_alarm_rate)
+        self.max_paths = max(1, min(max_paths, aperture.count // 3))
+        most = (*aperture.sees, _REACH_BEYOND_SEARCH * aperture.max_inverse_range)
+        self.bounds = np.tile(np.array(most, float), (self.max_paths, 1))
+        self.cost_of_path = 1 + sum(each > 0 for each in most) / 2  # in complex degrees of freedom
+
+
+@dataclass(slots=True, eq=False)  # not frozen only because that is slow to build, and a sweep builds dozens
+class Fit:
+    paths: FloatArray  # [K, 5], as the kernels take them
+    residual: FloatArray
+    energy: float  # of the residual
+    covariance: FloatArray  # [K, 5, 5] for unit noise variance
+    size: int  # K
+    freedom: float  # the complex degrees of freedom left in the residual
+    at_noise: bool  # whether the noise is given, and accounts for the residual
+    noise: float  # the variance to judge by: the given one where `at_noise`, and else the floor
+
+    @property
+    def floor(self) -> float:
+        """The residual's variance per antenna. On measured data it is often model error, far above the noise."""
+        return self.energy / self.freedom
+
+    def excess(self, noise: float) -> float:
+        """By how many standard deviations the residual lies above noise of this variance."""
+        return (self.floor / noise - 1) * math.sqrt(self.freedom)
+
+    def evidence_over(self, rival: "Fit") -> float:
+        """The log-likelihood ratio: against the given noise where that holds, and else from the two residuals."""
+        better = self if self.energy < rival.energy else rival
+        if better.at_noise:
+            return (rival.energy - self.energy) / better.noise
+        return better.freedom * math.log(rival.energy / self.energy)
+
+
+class Problem:
+    """The whitened values, scaled to unit mean power so that no result depends on the data's scale."""
+
+    def __init__(self, plan: Plan, values: ComplexArray, noise_var: float | None) -> None:
+        self.plan, self.aperture, self.count = plan, plan.aperture, len(values)
+        data = np.empty((2, self.count))
+        data[0], data[1] = values.real, values.imag
+        data *= plan.aperture.antennas[2]
+        self.data = data.ravel()
+        self.scale = math.sqrt(dot(self.data, self.data) / self.count) or 1.0
+        self.data /= self.scale
+        self.given_noise = None if noise_var is None else max(noise_var / self.scale**2, 2 * ENERGY_FLOOR)
+
+    def fit(self, start: FloatArray, far: list[int] | None = None) -> Fit:
+        """Refine [K, 5] paths, holding those listed as `far` at infinite range."""
+        bounds = self.plan.bounds
+        if far:
+            bounds = bounds.copy()
+            for index in far:
+                bounds[index, INVERSE_RANGE] = 0
+        paths, residual, energy, covariance = refine(self.aperture.antennas, self.data, start, bounds)
+        freedom = max(self.count - self.plan.cost_of_path * len(paths), 0.5)
+        fit = Fit(paths, residual, energy, covariance, len(paths), freedom, at_noise=False, noise=energy / freedom)
+        if self.given_noise and fit.excess(_NOISE_SLACK * self.given_noise) < _NOISE_DEVIATIONS:
+            fit.at_noise, fit.noise = True, self.given_noise
+        return fit
+
+    def empty_fit(self) -> Fit:
+        return self.fit(np.empty((0, UNKNOWNS)))
+
+    def with_path(self, fit: Fit, coordinates: tuple[float, float, float], far: list[int] | None = None) -> Fit:
+        return self.fit(np.concatenate([fit.paths, [(*coordinates, 0.0, 0.0)]]), far)
+
+    def without_path(self, fit: Fit, index: int) -> Fit:
+        return self.fit(np.concatenate([fit.paths[:index], fit.paths[index + 1 :]]))
+
+    def advantage(self, fit: Fit, rival: Fit) -> float:
+        """The evidence for `fit`, less the threshold for each path that it has more. Above zero it is preferred."""
+        return fit.evidence_over(rival) - self.plan.threshold * (fit.size - rival.size)

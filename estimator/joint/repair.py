@@ -1,0 +1,63 @@
+"""Escapes the wrong minimum that adding one path at a time can lead to.
+
+Two paths a beamwidth or two apart look like one curved wave, and the error of that first guess is then patched with
+phantoms. The sign is a crowd of overlapping paths, so each crowd is taken out and fitted anew from other starts.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from estimator.joint.crowds import crowds
+from estimator.joint.problem import Fit, Problem
+from estimator.joint.selection import grow, prune
+from estimator.joint.waves import GAIN_RE, INVERSE_RANGE
+
+_SUSPECT_DEVIATIONS = 2.0  # of the residual above the given noise
+_ROUNDS = 5
+_SHAKES = 8
+
+
+def repair(problem: Problem, fit: Fit) -> Fit:
+    for attempt in range(_ROUNDS):
+        suspect = problem.given_noise is not None and fit.excess(problem.given_noise) > _SUSPECT_DEVIATIONS
+        rivals = (
+            prune(problem, grow(problem, prune(problem, start), most=fit.size))
+            for crowd in crowds(problem.aperture, fit.paths, least=2 if suspect else 3)
+            for start in _other_starts(problem, fit, crowd, suspect, attempt)
+        )
+        better = next((rival for rival in rivals if problem.advantage(rival, fit) > 1), None)
+        if better is None:
+            break
+        fit = grow(problem, better)
+    return fit
+
+
+def _other_starts(problem: Problem, fit: Fit, crowd: list[int], suspect: bool, seed: int) -> Iterator[Fit]:
+    yield _from_two_plane_waves(problem, fit, crowd)
+    if suspect or len(crowd) > 3:
+        rng = np.random.default_rng(seed)
+        for kept in range(2, min(len(crowd), 3) + 1):
+            yield min((_shaken(problem, fit, crowd, kept, rng) for _ in range(_SHAKES)), key=lambda each: each.energy)
+
+
+def _from_two_plane_waves(problem: Problem, fit: Fit, crowd: list[int]) -> Fit:
+    """In the crowd's place, two paths that may curve only once both are there."""
+    fit = problem.fit(np.delete(fit.paths, crowd, axis=0))
+    first = fit.size
+    for _ in range(2):
+        if found := problem.plan.search.strongest(fit.residual, fit.energy, 0.0, far_only=True):
+            fit = problem.with_path(fit, found, far=list(range(first, fit.size + 1)))
+    return problem.fit(fit.paths)
+
+
+def _shaken(problem: Problem, fit: Fit, crowd: list[int], kept: int, rng: np.random.Generator) -> Fit:
+    """In the crowd's place, its strongest few, each moved by about a beamwidth in direction and in curvature."""
+    aperture, members = problem.aperture, fit.paths[crowd[:kept]]
+    beamwidth = aperture.beamwidths[aperture.long_axis]
+    members[:, aperture.long_axis] += rng.normal(0, beamwidth, kept)
+    inverse_ranges = members[:, INVERSE_RANGE] + rng.normal(0, 0.6 * beamwidth**2, kept)
+    members[:, INVERSE_RANGE] = inverse_ranges.clip(0, aperture.max_inverse_range)
+    members[:, :2] = [aperture.visible(ux, uz) for ux, uz in members[:, :2].tolist()]
+    members[:, GAIN_RE:] = 0
+    return problem.fit(np.concatenate([np.delete(fit.paths, crowd, axis=0), members]))

@@ -1,0 +1,117 @@
+"""The search's kernels: correlate a residual with every cell of a batch of tiles, in single precision.
+
+A tile is one exact spherical wave, its anchor, times a small grid of plane-wave offsets in ux and uz. The offsets
+separate: first each row of antennas is summed for every ux, then the rows for every uz.
+"""
+
+import numpy as np
+
+from estimator.arrays import FloatArray, IntArray
+from estimator.compiling import kernel
+
+GROUP = 4  # points that `shifted_sums` takes at a time; its inputs are padded to a multiple
+_BATCH = 64
+
+
+@kernel
+def shifted_sums(values: FloatArray, phasors: FloatArray, sums: FloatArray) -> None:
+    """sums[o, :, t] = sum_n values[n, :, t] exp(-j position[n] offset[o]), for offsets (+a, -a, +b, -b, ...).
+
+    `phasors` [N, offsets] holds (cos, sin) of position * a, then of position * b, ...: each pair of opposite offsets
+    shares its products. `values` is [N, 2, T] and `sums` [offsets, 2, T], real part first.
+    """
+    sums.fill(0)
+    for n in range(0, len(values), GROUP):
+        for o in range(0, len(sums), 2):
+            c0, c1, c2, c3 = phasors[n, o], phasors[n + 1, o], phasors[n + 2, o], phasors[n + 3, o]
+            s0, s1, s2, s3 = phasors[n, o + 1], phasors[n + 1, o + 1], phasors[n + 2, o + 1], phasors[n + 3, o + 1]
+            for t in range(2 * values.shape[2]):  # on through the real parts into the imaginary ones
+                v0, v1, v2, v3 = values[n, 0, t], values[n + 1, 0, t], values[n + 2, 0, t], values[n + 3, 0, t]
+                sums[o, 0, t] += c0 * v0 + c1 * v1 + c2 * v2 + c3 * v3
+                sums[o + 1, 0, t] += s0 * v0 + s1 * v1 + s2 * v2 + s3 * v3
+    for o in range(0, len(sums), 2):
+        for t in range(values.shape[2]):
+            cos_re, cos_im, sin_re, sin_im = sums[o, 0, t], sums[o, 1, t], sums[o + 1, 0, t], sums[o + 1, 1, t]
+            sums[o, 0, t], sums[o, 1, t] = cos_re + sin_im, cos_im - sin_re
+            sums[o + 1, 0, t], sums[o + 1, 1, t] = cos_re - sin_im, cos_im + sin_re
+
+
+@kernel
+def row_sums(residual: FloatArray, anchors: FloatArray, row_starts: IntArray, x_phasors: FloatArray) -> FloatArray:
+    """Each row's correlation with each ux offset of each [N, 2, T] anchor. -> [rows, offsets, 2, T]."""
+    count, tiles, rows = len(anchors), anchors.shape[2], len(row_starts) - 1
+    sums = np.empty((rows, x_phasors.shape[1], 2, tiles), np.float32)
+    for row in range(rows):
+        start, length = row_starts[row], row_starts[row + 1] - row_starts[row]
+        dechirped = np.zeros((length + -length % GROUP, 2, tiles), np.float32)
+        for i in range(length):
+            n = start + i
+            re, im = np.float32(residual[n]), np.float32(residual[count + n])
+            for t in range(tiles):
+                dechirped[i, 0, t] = re * anchors[n, 0, t] + im * anchors[n, 1, t]
+                dechirped[i, 1, t] = im * anchors[n, 0, t] - re * anchors[n, 1, t]
+        shifted_sums(dechirped, x_phasors[start:], sums[row])
+    return sums
+
+
+@kernel
+def promising(sums: FloatArray, tiles_used: int, usual: float, needed: float) -> IntArray:
+    """The (ux offset, tile) pairs whose rows are worth combining, each as offset * T + tile.
+
+    The rows' magnitudes, added up, bound every cell of that ux. The bound must reach `needed`, and must either stand
+    above `usual`, the level that noise gives, or be among the highest.
+    """
+    rows, offsets, _, tiles = sums.shape
+    bounds = np.zeros(offsets * tiles, np.float32)
+    for row in range(rows):
+        for o in range(offsets):
+            out = bounds[o * tiles :]
+            for t in range(min(tiles, tiles_used)):
+                out[t] += np.sqrt(sums[row, o, 0, t] ** 2 + sums[row, o, 1, t] ** 2)
+    highest = np.int32(0)
+    for bits in bounds.view(np.int32):  # positive floats sort as their bits do, and an integer maximum vectorises
+        highest = max(highest, bits)
+    cut = max(needed, min(usual, 0.9 * np.int32(highest).view(np.float32)))
+    chosen, count = np.empty(len(bounds), np.int64), 0
+    for index in range(len(bounds)):
+        chosen[count] = index
+        count += bounds[index] > cut
+    return chosen[:count]
+
+
+@kernel
+def best_cell(
+    sums: FloatArray,
+    chosen: IntArray,
+    z_phasors: FloatArray,
+    cell_ux: FloatArray,
+    cell_uz: FloatArray,
+    rim: float,
+    needed: float,
+) -> tuple[float, int, float, float]:
+    """Combine the rows for every uz. Returns (energy, tile, ux, uz) of the strongest cell within `rim` of broadside.
+
+    `cell_ux` and `cell_uz` are [T, offsets].
+    """
+    rows, tiles = len(sums), sums.shape[3]
+    best = (needed, 0, 0.0, 0.0)
+    for start in range(0, len(chosen), _BATCH):
+        batch = chosen[start : start + _BATCH]
+        gathered = np.zeros((rows + -rows % GROUP, 2, _BATCH), np.float32)
+        for i in range(len(batch)):
+            o, t = divmod(batch[i], tiles)
+            for row in range(rows):
+                gathered[row, 0, i], gathered[row, 1, i] = sums[row, o, 0, t], sums[row, o, 1, t]
+        cells = np.empty((z_phasors.shape[1], 2, _BATCH), np.float32)
+        shifted_sums(gathered, z_phasors, cells)
+        for z in range(len(cells)):
+            winners, to_beat = 0, np.float32(best[0])
+            for i in range(_BATCH):  # counting vectorises, and nearly always finds none
+                winners += cells[z, 0, i] ** 2 + cells[z, 1, i] ** 2 > to_beat
+            for i in range(len(batch) if winners else 0):
+                energy = cells[z, 0, i] ** 2 + cells[z, 1, i] ** 2
+                if energy > best[0]:
+                    o, t = divmod(batch[i], tiles)
+                    if cell_ux[t, o] ** 2 + cell_uz[t, z] ** 2 <= rim**2:
+                        best = (np.float64(energy), t, cell_ux[t, o], cell_uz[t, z])
+    return best
