@@ -19,7 +19,7 @@ from testbed.acquisition import open_live
 from testbed.rig import Rig, load_rig
 
 LIMIT = 1.3
-ROUNDS, DWELLS_A_ROUND = 15, 800
+ROUNDS, DWELLS_A_ROUND = 60, 256  # many short rounds in turn, so that a change of load meets both sides alike
 
 
 @contextmanager

@@ -2,10 +2,9 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack
-from importlib.metadata import entry_points
-from typing import Any
 
 from drivers.interface import Radio, RadioSetup, Switch
+from drivers.plugins import load, radio_plugin, switch_plugin
 from drivers.pyadi.radio import IioRadio
 from drivers.switches import settings as kinds
 from drivers.switches.gpio import GpioSwitch
@@ -14,11 +13,9 @@ from drivers.switches.minicircuits import MiniCircuitsSwitch
 from drivers.switches.serial_line import SerialSwitch
 from estimator import InputError, RunError
 
-RADIO_PLUGINS, SWITCH_PLUGINS = "xl_testbed.radios", "xl_testbed.switches"
-
 
 def open_radio(driver: str, setup: RadioSetup, uri: str | None) -> Radio:
-    radio_class = IioRadio if driver == "iio" else _plugin(RADIO_PLUGINS, "--driver", driver, ("sim", "iio"))
+    radio_class = IioRadio if driver == "iio" else load(radio_plugin(driver))
     return radio_class(setup, uri)
 
 
@@ -33,14 +30,14 @@ def open_switches(switches: Sequence[kinds.SwitchSettings], radio: Radio, opened
                 raise InputError(f"the emulator does not serve {key}; give `testbed emulate` the same --rig")
             settings = _stand_in(settings, stand_ins[index])
         try:
-            devices.append(open_switch(settings, radio, key))
+            devices.append(_open_switch(settings, radio, key))
         except OSError as error:
             raise RunError(f"{key} ({settings.kind}) cannot be opened: {error}") from None
         opened.callback(devices[-1].close)
     return devices
 
 
-def open_switch(settings: kinds.SwitchSettings, radio: Radio, key: str) -> Switch:
+def _open_switch(settings: kinds.SwitchSettings, radio: Radio, key: str) -> Switch:
     match settings:
         case kinds.GpoSettings() if isinstance(radio, IioRadio):
             return GpoSwitch(settings, radio.registers(settings.chip))
@@ -51,9 +48,7 @@ def open_switch(settings: kinds.SwitchSettings, radio: Radio, key: str) -> Switc
         case kinds.MiniCircuitsSettings():
             return MiniCircuitsSwitch(settings)
         case kinds.PluginSettings():
-            return _plugin(SWITCH_PLUGINS, f"{key}.kind", settings.kind, kinds.BUILT_IN)(
-                settings.ports, settings.options
-            )
+            return load(switch_plugin(settings.kind, key))(settings.ports, settings.options)
     raise InputError(f'{key}.kind is "gpo", which needs the pins of an AD936x; use --driver iio, or another kind')
 
 
@@ -61,14 +56,3 @@ def _stand_in(settings: kinds.SwitchSettings, tcp_port: int) -> kinds.SwitchSett
     if isinstance(settings, kinds.MiniCircuitsSettings):
         return settings.model_copy(update={"host": "127.0.0.1", "tcp_port": tcp_port})
     return kinds.SerialSettings(kind="serial", ports=settings.ports, device=f"socket://127.0.0.1:{tcp_port}")
-
-
-def _plugin(group: str, key: str, name: str, built_in: Sequence[str]) -> Any:
-    found = entry_points(group=group)
-    if name not in found.names:
-        choices = ", ".join([*built_in, *sorted(found.names)])
-        raise InputError(f"{key} is {name!r}; choose from {choices}, or install a plug-in with that name in {group}")
-    try:
-        return found[name].load()
-    except Exception as error:  # a plug-in's import can raise anything
-        raise RunError(f"the plug-in {name} ({found[name].value}) cannot be loaded: {error}") from None

@@ -20,6 +20,7 @@ from estimator.arrays import ComplexArray
 
 EMULATED_SWITCHES = "xl_testbed_switches"  # a context attribute that only our emulator has: "index:tcp_port ..."
 _PILOT_SAMPLES = 4096
+_TIMEOUT_S = 5.0
 _BUSY_ATTEMPTS, _BUSY_WAIT_S = 20, 0.1
 
 
@@ -29,6 +30,7 @@ class IioRadio:
             raise InputError('radio.model is "other", but --driver iio drives "pluto", "ad9361" and "fmcomms5"')
         self._setup, self._uri = setup, checked_uri(uri)
         self._board = connect(self._uri, setup.model)
+        self._timeout_s = _TIMEOUT_S + 2 * setup.block_samples / setup.sample_rate_hz
         self._claimed = self._transmitting = self._spoilt = False
         try:
             self.settings = self._set_up()
@@ -43,11 +45,14 @@ class IioRadio:
     def read(self) -> ComplexArray:
         if self._spoilt:
             self._renew_buffer()
-        self._spoilt = True
+        self._spoilt, started_s = True, time.monotonic()
         try:
             block = np.array(self._board.rx(), ndmin=2)
         except BaseException as error:
             _release_buffers_held_by(error)
+            # When the radio says nothing at all, libiio waits out its timeout and then reports a broken pipe.
+            if isinstance(error, BrokenPipeError) and time.monotonic() - started_s > 0.9 * self._timeout_s:
+                raise TimeoutError(f"no samples for {self._timeout_s:.0f} s") from None
             raise
         self._spoilt = block.shape[1] != self._setup.block_samples  # the rest of a short block may still be queued
         return block
@@ -62,6 +67,7 @@ class IioRadio:
             # Always, and while the context lives: Python crashes if it collects a board that has a buffer.
             board.rx_destroy_buffer()
             board.tx_destroy_buffer()
+        del board  # which ends the connection: USB allows only one
         if self._transmitting and not silent:
             self._silence_afresh()
 
@@ -75,6 +81,8 @@ class IioRadio:
 
     def _set_up(self) -> dict[str, Any]:
         board, setup = self._board, self._setup
+        with suppress(OSError):  # some backends have a fixed one
+            board.ctx.set_timeout(round(1e3 * self._timeout_s))
         self._renew_buffer()  # first, so that a radio in use is found busy before any of its settings is touched
         self._claimed = True
         silence(board)

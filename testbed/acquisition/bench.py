@@ -1,5 +1,6 @@
 """The radio and the switches of a rig: opened together, read together, and closed whatever happens."""
 
+import atexit
 import logging
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -54,10 +55,12 @@ class Bench:
         with uninterrupted():  # or a transmitter could be left on with nobody to close it
             self.radio = open_radio(connection.driver, rig.setup, connection.uri)
             self._opened.callback(self.radio.close)
+            atexit.register(self.close)  # for a second Ctrl-C that strikes just before `close` can hold it back
         self.switch = Tree(open_switches(rig.tables.switch, self.radio, self._opened), rig.routes)
 
     def close(self) -> None:
         with uninterrupted():
+            atexit.unregister(self.close)
             self._opened.close()
 
     def visit(self, order: IntArray) -> IntArray:

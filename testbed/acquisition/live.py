@@ -3,6 +3,7 @@
 import logging
 import secrets
 import time
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import count, islice
@@ -112,6 +113,7 @@ class _Live:
     def _reconnect(self, cause: Exception) -> None:
         bench = self._bench
         name, allowed = bench.connection.uri or bench.connection.driver, bench.rig.tables.radio.reconnects
+        traceback.clear_frames(cause.__traceback__)  # they hold the old connection, and USB allows only one
         bench.close()
         while self._failures < allowed:
             time.sleep(min(_FIRST_WAIT_S * 2**self._failures, _LONGEST_WAIT_S))
@@ -120,7 +122,7 @@ class _Live:
             try:
                 bench.open()
             except (OSError, RunError, InputError) as error:
-                cause = error
+                cause = error.with_traceback(None)
                 bench.close()
                 continue
             if changed := [key for key, value in self._settings.items() if bench.radio.settings.get(key) != value]:

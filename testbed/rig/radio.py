@@ -25,7 +25,7 @@ class RadioSection(Section):
     bandwidth_hz: float | None = Field(default=None, ge=1e3, le=1e10)
     rx_gain_db: list[Annotated[float, Field(ge=-200, le=200)]] = Field(default=[30.0], min_length=1)
     samples: int = Field(default=256, ge=64, le=2**20)
-    reconnects: int = Field(default=5, ge=0, le=100)
+    reconnects: int = Field(default=6, ge=0, le=100)
     options: dict[str, Any] = Field(default={})
 
     @field_validator("rx_gain_db", mode="before")

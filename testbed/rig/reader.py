@@ -10,6 +10,8 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from drivers.plugins import switch_plugin
+from drivers.switches.settings import BUILT_IN, PluginSettings
 from estimator import InputError
 from testbed.rig.model import Rig, Tables
 from testbed.rig.selection import warn_of_idle_keys
@@ -27,12 +29,16 @@ def load_rig(name_or_path: str | Path | None = None) -> Rig:
         return parse_rig(files(__package__).joinpath("presets", f"{name}.toml").read_text("utf-8"), str(name))
     if not Path(name).is_file():
         raise InputError(f"{name} is neither a rig file that exists nor a preset; the presets are {', '.join(PRESETS)}")
-    return parse_rig(read_text(Path(name), max_bytes=MAX_RIG_BYTES), str(name))
+    rig = parse_rig(read_text(Path(name), max_bytes=MAX_RIG_BYTES), str(name))
+    for index, switch in enumerate(rig.tables.switch):  # not in parse_rig: a recording replays without its plug-ins
+        if isinstance(switch, PluginSettings):
+            switch_plugin(switch.kind, f"{name}: switch[{index}]")
+    return rig
 
 
 def parse_rig(text: str, name: str) -> Rig:
     """`name` says in messages where the text came from."""
-    text = re.sub(r"\r\n?", "\n", text.removeprefix("\ufeff"))
+    text = re.sub(r"\r\n?", "\n", text.removeprefix("\ufeff")).replace("\xa0", " ")  # as pasted from a web page
     try:
         tables = Tables.model_validate(_parse_toml(text))
         rig = Rig.from_tables(tables, text, name)
@@ -64,7 +70,8 @@ def _describe(error: ErrorDetails) -> str:
     parts = (f"[{part}]" if isinstance(part, int) else f".{part}" for part in error["loc"] if str(part)[0] != "<")
     key = "".join(parts)
     if error["type"] == "value_error":
-        return f"{key}.{error['ctx']['error']}"[1:]
+        hint = f"; or did you mean a built-in kind ({', '.join(BUILT_IN)})?" if "<plugin>" in error["loc"] else ""
+        return f"{key}.{error['ctx']['error']}{hint}"[1:]
     if error["type"] == "missing":
         return f"{key[1:]} is missing; `testbed init` writes a whole rig file to start from"
     if error["type"] == "model_type":

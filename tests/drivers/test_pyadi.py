@@ -1,5 +1,6 @@
 """The driver, through the real pyadi-iio and libiio, against the emulator."""
 
+import re
 import sys
 import threading
 
@@ -99,6 +100,15 @@ def test_a_setting_that_does_not_take_is_an_error(ignored, message, monkeypatch)
         monkeypatch.setattr(emulator.board, "write", lambda *call: call[1].name == ignored or write(*call))
         with pytest.raises(RunError, match=message):
             capture_from(emulator, PLUTO)
+
+
+def test_a_board_that_publishes_no_ranges_and_no_name_will_do():
+    with emulating(PLUTO) as emulator:
+        optional = rb'<attribute name="\w+_available" />|<context-attribute [^>]*>'
+        emulator.daemon._description = re.sub(optional, b"", emulator.daemon._description)
+        with open_live(PLUTO, driver="iio", uri=emulator.uri, sweeps=4, seed=1) as source:
+            assert source.header.radio["serial"] == ""
+            assert snr_db(PLUTO, list(source), emulator.board.simulator.truth) > 28
 
 
 def test_the_wrong_board_is_refused():

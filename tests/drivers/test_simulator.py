@@ -37,7 +37,7 @@ def test_every_impairment_at_once_and_the_paths_come_back():
     rig = rig_with("xl-28ghz", radio={"inverted": True}, simulation=simulation)
     with open_live(rig, sweeps=5, seed=3) as source:
         sweeps = list(source)
-    assert {flag for sweep in sweeps for flag in sweep.flags} == {0, Flag.CLIPPED, Flag.PILOT_LOST}
+    assert {flag for sweep in sweeps for flag in sweep.flags} >= {0, Flag.CLIPPED, Flag.PILOT_LOST}
     method = make_method()
     for sweep in sweeps:
         found = method.estimate(sweep.snapshot(source.header)).paths

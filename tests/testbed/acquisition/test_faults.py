@@ -1,7 +1,9 @@
+import itertools
 import os
 import signal
 import sys
 import time
+import weakref
 
 import numpy as np
 import pytest
@@ -10,7 +12,7 @@ from drivers.emulator.iiod import Faults
 from estimator import RunError
 from testbed.acquisition import open_live
 from testbed.rig import load_rig
-from tests.rigs import capture_from, emulating, is_silent_and_free, rig_with, running, snr_db
+from tests.rigs import capture_from, emulating, is_silent_and_free, need_iio, rig_with, running, snr_db
 
 PLUTO = load_rig("pluto-4x4")
 
@@ -26,6 +28,19 @@ def test_a_bad_read_is_repeated(faults, word, caplog):
         sweeps = capture_from(emulator, PLUTO, sweeps=6)
     assert [sweep.index for sweep in sweeps] == list(range(6)) and word in caplog.text
     assert snr_db(PLUTO, sweeps, emulator.board.simulator.truth) > 28.5
+
+
+def test_a_read_that_gets_no_answer_at_all_is_repeated(monkeypatch, caplog):
+    monkeypatch.setattr("drivers.pyadi.radio._TIMEOUT_S", 1.0)
+    with emulating(PLUTO) as emulator:
+        reply, reads = emulator.daemon._reply, itertools.count()
+
+        def swallow_one(words, *rest):
+            return b"" if words[0] == "READBUF" and next(reads) == 20 else reply(words, *rest)
+
+        monkeypatch.setattr(emulator.daemon, "_reply", swallow_one)
+        assert [sweep.index for sweep in capture_from(emulator, PLUTO)] == [0, 1, 2, 3]
+    assert "a timeout" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -45,7 +60,7 @@ def test_a_restarted_radio_is_set_up_again_and_the_gap_is_kept(preset, every, in
 @pytest.mark.parametrize("faults", [Faults(disconnect_every=3), Faults(timeout_every=1), Faults(short_every=1)])
 def test_a_radio_that_never_finishes_a_sweep_is_given_up(faults):
     with emulating(PLUTO, faults=faults) as emulator:
-        with pytest.raises(RunError, match=f"{emulator.uri}.* after 5 attempts"):
+        with pytest.raises(RunError, match=f"{emulator.uri}.* after 6 attempts"):
             capture_from(emulator, PLUTO)
         assert is_silent_and_free(emulator)
 
@@ -54,7 +69,7 @@ def test_a_radio_that_stays_away_ends_the_run_with_a_warning(caplog):
     with emulating(PLUTO) as emulator, open_live(PLUTO, driver="iio", uri=emulator.uri, sweeps=0) as source:
         next(iter(source))
         emulator.__exit__()
-        with pytest.raises(RunError, match=r"after 5 attempts.*Connection refused"):
+        with pytest.raises(RunError, match=r"after 6 attempts.*Connection refused"):
             list(source)
     assert caplog.text.count("could not silence") == 1
 
@@ -74,6 +89,22 @@ def test_the_transmitter_is_silenced_over_a_new_connection_if_the_old_is_gone():
             assert not is_silent_and_free(emulator)
             emulator.hang_up()
         assert is_silent_and_free(emulator)
+
+
+def test_a_connection_is_let_go_before_the_next_is_made(monkeypatch):
+    _, iio = need_iio()
+    living, counts, make = weakref.WeakSet(), [], iio.Context.__init__
+
+    def counting(context, uri):
+        counts.append(len(living))
+        living.add(context)
+        make(context, uri)
+
+    monkeypatch.setattr(iio.Context, "__init__", counting)
+    with emulating(PLUTO) as emulator, open_live(PLUTO, driver="iio", uri=emulator.uri, sweeps=2) as source:
+        emulator.hang_up()
+        list(source)
+    assert counts == [0, 0, 0] and not living
 
 
 def test_an_error_of_the_caller_silences_the_radio():

@@ -41,7 +41,7 @@ def test_init_writes_the_preset_and_replaces_nothing(cli, tmp_path):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
 def test_however_it_is_saved(tmp_path, encoding, line_end):
     path = tmp_path / "rig.toml"
-    path.write_bytes(("# 5 µs, 10°\n" + PLUTO.text).replace("\n", line_end).encode(encoding))
+    path.write_bytes(("# 5 µs, 10°\n" + PLUTO.text.replace("= 4", "=\xa04")).replace("\n", line_end).encode(encoding))
     assert load_rig(path).tables == PLUTO.tables
 
 
@@ -87,6 +87,7 @@ def test_however_it_is_saved(tmp_path, encoding, line_end):
         ({"switch": [{"kind": "gpio", "ports": 16, "lines": [1, 2]}]}, r"switch\[0\].lines has 2 lines"),
         ({"switch": [SERIAL, SERIAL | {"parent": "root"}]}, r"switch\[1\].parent is 'root'"),
         ({"switch": [SERIAL | {"ports": 65_536}] * 200}, "limit of 65,536 states"),
+        ({"switch": [SERIAL | {"kind": "serail"}]}, "did you mean a built-in kind"),
         ({"simulation": {"random_paths": 32}}, "limit of 32 paths"),
     ],
 )
@@ -99,6 +100,7 @@ def test_an_error_names_the_key(changes, message):
     ("content", "message"),
     [
         (b"", "empty"),
+        (PLUTO.text.replace('kind = "gpo"', 'kind = "gpi"').encode(), r"switch\[0\].kind is 'gpi'; choose from gpo"),
         (b"carrier_hz = 2,4e9", "line 1.*carrier_hz = 2,4e9"),
         (b"a = " + b"[" * 5000, "nested"),
         (b"a = " + b"9" * 5000, "not valid TOML"),
