@@ -21,7 +21,7 @@ from estimator.arrays import BoolArray, ComplexArray, FloatArray
 KIND = "over the air"
 # An echo that is still in the gains shows at every other place as a weaker ghost. Allowing few paths at first removes
 # the echoes before their ghosts can be fitted.
-PATHS_BY_STAGE = (2, 3, 5)
+PATHS_BY_STAGE = (1, 2, 3, 5)
 _ROUNDS_PER_STAGE = 25
 _SETTLED = 0.04  # a change of the gains, as a share of their uncertainty, that no longer matters
 _EXACT = 1e-4
@@ -39,11 +39,22 @@ class Solution:
 def solve_gains(sightings: Sequence[Sighting]) -> Solution:
     stated = np.array([Scene.as_stated(each).waves()[:, 0] for each in sightings])
     solution = _fit(sightings, stated, np.zeros(len(sightings), bool))
-    places = len({each.place for each in sightings})
-    # With one place nothing can be refined, and with two an echo at one looks like its mirror image at the other.
-    for max_paths in {1: (), 2: (1,)}.get(places, PATHS_BY_STAGE):
+    if (places := len({each.place for each in sightings})) == 1:
+        return solution
+    # Places that are off by a beam width partly cancel in that first solution, so line them up on one of them.
+    anchor = _most_typical(sightings, stated, solution.calibration)
+    solution = _fit(sightings, stated, np.arange(len(sightings)) != anchor)
+    # With two places, an echo at one cannot be told from its mirror image at the other.
+    for max_paths in PATHS_BY_STAGE[: 1 if places == 2 else None]:
         solution = _settle(sightings, solution, max_paths)
     return solution
+
+
+def _most_typical(sightings: Sequence[Sighting], waves: ComplexArray, calibration: Calibration) -> int:
+    """The sighting whose phases agree best with the calibration, over the most antennas."""
+    expected = waves * calibration.gains_at(sightings[0].snapshot.antennas)
+    agreement = np.sign(np.nan_to_num([each.snapshot.values for each in sightings] * expected.conj()))
+    return int(abs(agreement.sum(axis=1)).argmax())
 
 
 def _settle(sightings: Sequence[Sighting], solution: Solution, max_paths: int) -> Solution:
@@ -68,9 +79,9 @@ def _refit(scenes: Sequence[Scene]) -> Solution:
     return _fit([scene.sighting for scene in scenes], waves, misplaced)
 
 
-def _fit(sightings: Sequence[Sighting], waves: ComplexArray, misplaced: BoolArray) -> Solution:
+def _fit(sightings: Sequence[Sighting], waves: ComplexArray, left_out: BoolArray) -> Solution:
     data = np.array([each.snapshot.values for each in sightings])
-    data[misplaced] = np.nan
+    data[left_out] = np.nan
     fit = fit_gains(data, waves, np.array([each.variance for each in sightings]))
     gains = np.where(_without_signal(fit.gains, fit.variance), 0, fit.gains)
     first, carrier_hz = sightings[0].snapshot, float(np.median([each.snapshot.carrier_hz for each in sightings]))

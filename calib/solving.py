@@ -13,6 +13,7 @@ from calib.sightings import Reference, Sighting, name_some, sight
 log = logging.getLogger(__name__)
 
 _POOR_PHASE_DEG = 45.0  # phases drawn at random give 104
+_POOR_POINTING_DEG = 5.0
 _WIDE_BAND = 1.01
 
 
@@ -49,10 +50,10 @@ def _warn_of_doubts(quality: Quality, carriers_hz: Sequence[float]) -> None:
             "With one place, an echo or an error in the place goes into the calibration unseen. "
             "Four or more places let it be removed, and the result be checked."
         )
-    if quality.phase_deg > _POOR_PHASE_DEG:
+    if quality.phase_deg > _POOR_PHASE_DEG or quality.median_pointing_deg > _POOR_POINTING_DEG:
         log.warning(
-            "The calibration is poor: it leaves %.0f deg of phase unexplained. Check the signal level, the stated "
-            "places (azimuth 90 is broadside, 0 is toward the last column), the wiring and the phase convention.",
+            "The calibration is poor: the sweeps depart from their stated places by %.0f deg of phase. Check the signal "
+            "level, the places (azimuth 90 is broadside, 0 is past the last column), the wiring and the phase convention.",
             quality.phase_deg,
         )
     if max(carriers_hz) > _WIDE_BAND * min(carriers_hz):

@@ -2,8 +2,9 @@
 
 import logging
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ log = logging.getLogger(__name__)
 
 # The settings on which the receivers' gain and phase depend.
 _RADIO_KEYS = ("model", "serial", "lo_hz", "sample_rate_hz", "bandwidth_hz", "rx_gain_db", "tx_gain_db")
+_NEAR_CARRIER = 1e-3  # relative; room for a carrier typed with four digits
 _SAME = 1e-6  # relative; a synthesiser reads back a few hertz off
 
 
@@ -61,13 +63,13 @@ def calibrate(
     """
     names = names or [f"run {number + 1}" for number in range(len(sources))]
     _check_alike(sources, names)
-    references = (
-        reference if base is None else replace(reference, snapshot=base.apply(reference.snapshot))
-        for source, name, place in zip(sources, names, places or [None] * len(sources), strict=True)
-        for reference in _references(source, name, place, carrier_hz)
-    )
+    references: Iterable[Reference] = chain(*map(_references, sources, names, places or [None] * len(sources)))
+    if carrier_hz is not None:
+        references = _at_carrier(references, carrier_hz)
     if base is not None:
-        _check_suits(base, "the base calibration", sources[0].header, carrier_hz)
+        header = sources[0].header
+        _check_suits(base, "the base calibration", replace(header, carrier_hz=carrier_hz or header.carrier_hz))
+        references = (replace(each, snapshot=base.apply(each.snapshot)) for each in references)
     solved = replace(over_the_air(references), radio=sources[0].header.radio)
     return solved if base is None else base.then(solved)
 
@@ -102,27 +104,34 @@ def summary_rows(calibration: Calibration) -> list[tuple[str, str]]:
     return [row for row in rows if row[1]]
 
 
-def _references(source: Source, name: str, place: Place | None, carrier_hz: float | None) -> Iterator[Reference]:
-    header, used, unplaced = source.header, 0, 0
+def _references(source: Source, name: str, place: Place | None) -> Iterator[Reference]:
+    placed = unplaced = overridden = 0
     for sweep in source:
-        if carrier_hz is not None and not math.isclose(sweep.carrier_hz, carrier_hz, rel_tol=1e-3):
-            continue
         if known := place or sweep.place:
-            used += 1
-            yield Reference(sweep.snapshot(header), known, f"{name} sweep {sweep.index}")
+            placed += 1
+            overridden += sweep.place not in (None, known)
+            yield Reference(sweep.snapshot(source.header), known, f"{name} sweep {sweep.index}")
         else:
             unplaced += 1
-    if unplaced and not used:
+    if unplaced and not placed:
         raise InputError(
             f"{name} does not say where the source was; pass --elevation-deg and --azimuth-deg, "
             "and --range-m if it was near"
         )
-    if not used:
-        raise InputError(
-            f"{name} has no sweep" + (f" at --carrier-hz {carrier_hz:g}" if carrier_hz is not None else "")
-        )
     if unplaced:
         log.warning("%s: passed over %s with no known place.", name, _count(unplaced, "sweep"))
+    if overridden:
+        log.info("%s: the place given here overrides that of %s.", name, _count(overridden, "sweep"))
+
+
+def _at_carrier(references: Iterable[Reference], carrier_hz: float) -> Iterator[Reference]:
+    found = False
+    for each in references:
+        if math.isclose(each.snapshot.carrier_hz, carrier_hz, rel_tol=_NEAR_CARRIER):
+            found = True
+            yield each
+    if not found:
+        raise InputError(f"there is no sweep at --carrier-hz {carrier_hz:g}; `testbed info` shows the carriers")
 
 
 def _check_alike(sources: Sequence[Source], names: Sequence[str]) -> None:
@@ -137,13 +146,13 @@ def _check_alike(sources: Sequence[Source], names: Sequence[str]) -> None:
             log.warning("%s was made with %s in %s.", names[0], difference, name)
 
 
-def _check_suits(calibration: Calibration, name: str, header: Header, carrier_hz: float | None = None) -> None:
+def _check_suits(calibration: Calibration, name: str, header: Header) -> None:
     try:
         calibration.check_array(header.array)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     differences = _radio_differences(calibration.radio, header.radio)
-    made_hz, used_hz = calibration.carrier_hz, carrier_hz or header.carrier_hz
+    made_hz, used_hz = calibration.carrier_hz, header.carrier_hz
     if not math.isclose(made_hz, used_hz, rel_tol=_SAME):
         differences.insert(0, f"a carrier of {made_hz / 1e9:.9g} GHz, against {used_hz / 1e9:.9g} GHz")
     for difference in differences:

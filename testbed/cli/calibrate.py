@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from estimator import InputError
 from testbed.cli.console import printable, stderr, stdout
 from testbed.cli.import_ import FirstIndex, Names, Parameter, Shape, SpacingM
 from testbed.cli.options import Force, Quiet
@@ -56,6 +57,8 @@ def command(
     check_output(output, force=force, inputs=read)
     if plot is not None:
         check_figure_name(plot)
+        if plot.resolve() == output.resolve():
+            raise InputError(f"--plot and --output both name {plot}; choose two names")
         check_output(plot, force=True, inputs=read)
     hints = Hints(carrier_hz, spacing_m, shape, first_index=first_index, names=names, parameter=parameter)
     places = places_from_flags(elevation_deg, azimuth_deg, range_m)

@@ -111,7 +111,7 @@ def _read_port(path: Path, hints: Hints) -> Transmission:
     reader = optional_module("skrf.io.touchstone").Touchstone
     with about(path), refusing("a Touchstone file", _DAMAGE), warnings.catch_warnings(action="ignore"):
         text = read_text(path, max_bytes=MAX_TOUCHSTONE_BYTES, encoding=hints.encoding)
-        stream = _Stream(_plain(text, path))
+        stream = io.StringIO(_plain(text, path))
         stream.name = path.name
         frequencies_hz, matrices = reader(stream).get_sparameter_arrays()
         if not len(frequencies_hz):
@@ -120,19 +120,6 @@ def _read_port(path: Path, hints: Hints) -> Transmission:
         if not (np.diff(frequencies_hz) > 0).all() or not np.isfinite([frequencies_hz, values]).all():
             raise InputError("its frequencies do not ascend, or a number is not finite; save it again")
     return Transmission(frequencies_hz, values.copy(), str(path))
-
-
-class _Stream(io.StringIO):
-    """The reader waits for ever at the end of a file that is cut short within a list, so reading on is an error."""
-
-    _ends = 0
-
-    def readline(self, size: int = -1) -> str:  # type: ignore[override]
-        line = super().readline(size)
-        self._ends += not line
-        if self._ends > 10:
-            raise ValueError("it ends within a list")
-        return line
 
 
 def _plain(text: str, path: Path) -> str:

@@ -15,7 +15,10 @@ from testbed.formats.measurement import KEYS, Measurement
 from testbed.formats.placing import check_shape
 
 _AXES = ("sweeps", "antennas", "rows", "cols")
-_SPELLINGS = {spelling: axis for axis in _AXES for spelling in (axis, axis[:-1])} | {"columns": "cols"}
+_SPELLINGS = {spelling: axis for axis in _AXES for spelling in (axis, axis[:-1])} | {
+    "columns": "cols",
+    "column": "cols",
+}
 
 
 @dataclass(frozen=True)
