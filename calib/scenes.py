@@ -8,11 +8,13 @@ import numpy as np
 
 from calib.calibration import Calibration
 from calib.sightings import Sighting
-from estimator import Options, make_method
+from estimator import ChannelPath, Options, Snapshot
 from estimator.arrays import ComplexArray, FloatArray
 from estimator.geometry import LIGHT_M_S
 from estimator.paths import coordinates_of, gains_of
 from estimator.steering import spherical
+
+_CLOSE_APERTURES = 5  # a source nearer than this may lie within the search's default range
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +47,29 @@ class Scene:
 
 def fit_scenes(sightings: Sequence[Sighting], calibration: Calibration, max_paths: int) -> list[Scene]:
     """Estimate each sighting's paths. One in which no path is found keeps its stated place."""
-    # An echo travels farther than the direct wave, so nothing lies much nearer than the nearest source.
-    nearest_m = min((each.place.range_m for each in sightings), default=math.inf)
-    method = make_method("joint", Options(independent=True, min_range_m=0.7 * nearest_m, max_paths=max_paths))
+    nearest_m = min(each.place.range_m for each in sightings)
+    aperture_m = math.hypot(*np.multiply(calibration.array.shape, calibration.array.spacing_m))
+    min_range_m = nearest_m / 2 if nearest_m < _CLOSE_APERTURES * aperture_m else None
+    options = Options(min_range_m=min_range_m, max_paths=max_paths)
     scenes = []
     for sighting in sightings:
-        snapshot = calibration.apply(sighting.snapshot)
-        paths = method.estimate(snapshot).paths if np.isfinite(snapshot.values).sum() > 3 else ()
+        paths = _all_paths(calibration.apply(sighting.snapshot), options)
         scenes.append(Scene(sighting, coordinates_of(paths), gains_of(paths)) if paths else Scene.as_stated(sighting))
     return scenes
+
+
+def _all_paths(snapshot: Snapshot, options: Options) -> Sequence[ChannelPath]:
+    """The `joint` fit, strongest path first, without its last step.
+
+    That step drops the weak paths that model error could explain. Here the gains are still in error, and the echoes
+    must be fitted all the same.
+    """
+    from estimator.joint.follower import from_nothing  # these load numba
+    from estimator.joint.method import problem_of
+    from estimator.joint.report import paths_of
+    from estimator.joint.selection import settle_ranges
+
+    if (problem := problem_of(snapshot, options)) is None:
+        return ()
+    fit = settle_ranges(problem, from_nothing(problem))
+    return paths_of(problem, fit, fit.noise)

@@ -52,8 +52,9 @@ def _warn_of_doubts(quality: Quality, carriers_hz: Sequence[float]) -> None:
         )
     if quality.phase_deg > _POOR_PHASE_DEG or quality.median_pointing_deg > _POOR_POINTING_DEG:
         log.warning(
-            "The calibration is poor: the sweeps depart from their stated places by %.0f deg of phase. Check the signal "
-            "level, the places (azimuth 90 is broadside, 0 is past the last column), the wiring and the phase convention.",
+            "The calibration is poor: the sweeps depart from their stated places by %.0f deg of phase. Check the "
+            "signal level, the places (azimuth 90 is broadside, 0 is past the last column), the wiring, and the "
+            "phase convention of imported data.",
             quality.phase_deg,
         )
     if max(carriers_hz) > _WIDE_BAND * min(carriers_hz):

@@ -2,16 +2,16 @@
 
 import logging
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from calib import storage
-from calib.calibration import Calibration, describe_array, same_array
+from calib.calibration import Calibration, Quality, describe_array, same_array
+from calib.radio import describe_radio, radio_differences
 from calib.sightings import Reference, name_some
 from calib.solving import over_the_air
 from estimator import Array, InputError, Place
@@ -22,10 +22,8 @@ from testbed.version import __version__
 
 log = logging.getLogger(__name__)
 
-# The settings on which the receivers' gain and phase depend.
-_RADIO_KEYS = ("model", "serial", "lo_hz", "sample_rate_hz", "bandwidth_hz", "rx_gain_db", "tx_gain_db")
 _NEAR_CARRIER = 1e-3  # relative; room for a carrier typed with four digits
-_SAME = 1e-6  # relative; a synthesiser reads back a few hertz off
+_SAME = 1e-6  # relative
 
 
 def load_calibration(path: Path) -> Calibration:
@@ -83,25 +81,25 @@ def summary_rows(calibration: Calibration) -> list[tuple[str, str]]:
         ("Calibration", f"{calibration.kind}, made {calibration.created}"),
         ("Array", describe_array(calibration.array)),
         ("Carrier", f"{calibration.carrier_hz / 1e9:.9g} GHz"),
-        ("Radio", ", ".join(f"{key} {_show(value)}" for key, value in _settings(calibration.radio).items())),
+        ("Radio", describe_radio(calibration.radio)),
         ("Antennas", f"{len(calibration.antennas):,} covered of {calibration.array.size:,}"),
         ("Dead antennas", dead),
         ("Errors found", f"gain {gain_db.min():+.1f} to {gain_db.max():+.1f} dB, phase {phase_deg.std():.1f} deg rms"),
     ]
-    if (quality := calibration.quality) is not None:
-        left_out = f"; {quality.outliers:,} outlying left out" if quality.outliers else ""
-        rows.append(
-            ("Solved from", f"{_count(quality.sweeps, 'sweep')} at {_count(quality.places, 'place')}{left_out}")
-        )
-        where = "on held-out places" if quality.held_out else "between sweeps of the one place"
-        residual = f"phase {quality.phase_deg:.2f} deg, gain {quality.gain_db:.2f} dB rms, {where}"
-        rows.append(
-            ("Residual", "phase and gain unknown: too few sweeps" if math.isnan(quality.phase_deg) else residual)
-        )
-        if quality.held_out:
-            median, worst = quality.median_pointing_deg, quality.worst_pointing_deg
-            rows.append(("Pointing error", f"median {median:.2g} deg, worst {worst:.2g} deg, {where}"))
-    return [row for row in rows if row[1]]
+    return [row for row in rows if row[1]] + (_quality_rows(calibration.quality) if calibration.quality else [])
+
+
+def _quality_rows(quality: Quality) -> list[tuple[str, str]]:
+    source = f"{_count(quality.sweeps, 'sweep')} at {_count(quality.places, 'place')}"
+    rows = [("Solved from", source + (f"; {quality.outliers:,} outlying left out" if quality.outliers else ""))]
+    if math.isnan(quality.phase_deg):
+        return [*rows, ("Residual", "phase and gain unknown: too few sweeps")]
+    where = "on held-out places" if quality.held_out else "between sweeps of the one place"
+    rows.append(("Residual", f"phase {quality.phase_deg:.2f} deg, gain {quality.gain_db:.2f} dB rms, {where}"))
+    if quality.held_out:
+        median, worst = quality.median_pointing_deg, quality.worst_pointing_deg
+        rows.append(("Pointing error", f"median {median:.2f} deg, worst {worst:.2f} deg, {where}"))
+    return rows
 
 
 def _references(source: Source, name: str, place: Place | None) -> Iterator[Reference]:
@@ -142,7 +140,7 @@ def _check_alike(sources: Sequence[Source], names: Sequence[str]) -> None:
                 f"{name} is of another array than {names[0]}: {describe_array(source.header.array)}, "
                 f"not {describe_array(first.array)}; calibrate one array at a time"
             )
-        for difference in _radio_differences(first.radio, source.header.radio):
+        for difference in radio_differences(first.radio, source.header.radio):
             log.warning("%s was made with %s in %s.", names[0], difference, name)
 
 
@@ -151,7 +149,7 @@ def _check_suits(calibration: Calibration, name: str, header: Header) -> None:
         calibration.check_array(header.array)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
-    differences = _radio_differences(calibration.radio, header.radio)
+    differences = radio_differences(calibration.radio, header.radio)
     made_hz, used_hz = calibration.carrier_hz, header.carrier_hz
     if not math.isclose(made_hz, used_hz, rel_tol=_SAME):
         differences.insert(0, f"a carrier of {made_hz / 1e9:.9g} GHz, against {used_hz / 1e9:.9g} GHz")
@@ -164,26 +162,6 @@ def _check_suits(calibration: Calibration, name: str, header: Header) -> None:
         log.warning(
             "%s does not cover these antennas, which are left out: %s.", name, _name_antennas(header.array, uncovered)
         )
-
-
-def _radio_differences(made: Mapping[str, Any], used: Mapping[str, Any]) -> list[str]:
-    """A setting that either side does not know, as in an import, is no difference."""
-    return [
-        f"the radio's {key} {_show(value)}, against {_show(used[key])}"
-        for key, value in _settings(made).items()
-        if key in _settings(used) and _show(value) != _show(used[key])
-    ]
-
-
-def _settings(radio: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: radio[key] for key in _RADIO_KEYS if radio.get(key) not in (None, "")}
-
-
-def _show(value: object) -> str:
-    """Six digits, which also hides the few hertz by which a synthesiser reads back off."""
-    if isinstance(value, list):
-        return f"[{', '.join(map(_show, value))}]"
-    return f"{value:.6g}" if isinstance(value, int | float) else str(value)
 
 
 def _name_antennas(array: Array, antennas: IntArray) -> str:

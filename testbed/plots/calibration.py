@@ -3,9 +3,12 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from calib.calibration import Calibration
+
+_NOT_COVERED = "0.72"
 
 
 def calibration_figure(calibration: Calibration) -> Figure:
@@ -27,8 +30,8 @@ def calibration_figure(calibration: Calibration) -> Figure:
         )
         figure.colorbar(image, ax=axes, label=label, pad=0.01 if wide else 0.03)
         _dress(axes, calibration)
-    if len(calibration.dead):
-        figure.legend(*gain_axes.get_legend_handles_labels(), loc="outside upper right", frameon=False)
+    marks = [*gain_axes.get_legend_handles_labels()[0], Patch(color=_NOT_COVERED, label="not covered")]
+    figure.legend(handles=marks, loc="outside lower center", ncols=2, frameon=False)
     figure.suptitle(
         f"Calibration at {calibration.carrier_hz / 1e9:.6g} GHz: {calibration.describe()}", parse_math=False
     )
@@ -38,6 +41,6 @@ def calibration_figure(calibration: Calibration) -> Figure:
 def _dress(axes: Axes, calibration: Calibration) -> None:
     row, col = np.divmod(calibration.dead, calibration.array.cols)
     axes.scatter(col, row, marker="x", color="black", label="dead")
-    axes.set(xlabel="Column (along +x)", ylabel="Row (along +z)", facecolor="0.72")
+    axes.set(xlabel="Column (along +x)", ylabel="Row (along +z)", facecolor=_NOT_COVERED)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))

@@ -3,7 +3,7 @@ import pytest
 
 from calib.solving import over_the_air
 from estimator import Array, InputError
-from tests.calib.worlds import ARRAY, WAVELENGTH_M, World, mismatch_db
+from tests.calib.worlds import ARRAY, WAVELENGTH_M, World, mismatch_db, wave
 
 
 def solve(world, sweeps, places, noise_var=None):
@@ -20,6 +20,14 @@ def test_echoes_are_removed_down_to_the_noise(seed):
     # Averaging alone would leave 0.3^2 / 6, or -18 dB; the noise leaves 0.001 / 6, or -37.8 dB.
     assert error_db < -35
     assert calibration.quality.outliers == len(calibration.dead) == 0
+
+
+def test_strong_still_echoes_are_removed_with_four_places():
+    world = World(array=Array(8, 16, ARRAY.spacing_m))
+    places = [(0, 60, np.inf), (20, 90, np.inf), (0, 120, np.inf), (-20, 90, np.inf)]
+    room = 0.5 * wave(world.array, -21, 62, 0.2) + 0.3j * wave(world.array, 27, 100)
+    sweeps = [(wave(world.array, *place) + room) * world.errors + world.noise(1e-3) for place in places]
+    assert solve(world, sweeps, places)[1] < -33
 
 
 def test_places_that_were_set_out_by_hand_do_no_harm():
