@@ -22,7 +22,6 @@ def column_slopes(
 
 class Antenna(Decoupled):
     name = "antenna"
-    extension_share = 1 / 3  # of the rows, at each end: the paper's 25 antennas from 15
 
     def vertical_slopes(self, cross: Cross, paths: int, noise_var: float) -> FloatArray | None:
         column, max_slope = cross.column, cross.max_slopes[0]

@@ -18,7 +18,7 @@ from estimator.paper.prediction import Predictor, burg, fill_gaps
 
 MIN_ROWS = 5
 FIRST_SWEEPS_SHARE = 0.05  # of the energy: the highest threshold, so that the first sweeps get elevations too
-ORDER_SHARE = 0.4  # of the rows; less than the usual half, since the virtual column's halves mirror each other
+MIN_ORDER = 5  # it must exceed the number of paths
 
 
 def repair_virtual_column(means: ComplexArray) -> tuple[ComplexArray, Predictor]:
@@ -26,7 +26,8 @@ def repair_virtual_column(means: ComplexArray) -> tuple[ComplexArray, Predictor]
     line = means.copy()
     line[len(line) // 2] = math.nan
     line = fill_gaps(line)
-    return line, burg(line, round(ORDER_SHARE * len(line)))
+    # A third of the rows rather than the usual half, since the two halves only mirror each other.
+    return line, burg(line, max(len(line) // 3, min(len(line) // 2, MIN_ORDER)))
 
 
 def virtual_slopes(
@@ -48,7 +49,6 @@ def virtual_slopes(
 class Correlation(Pooled):
     name = "correlation"
     needs = f"at least {MIN_ROWS} rows, and mirrored pairs of antennas in {MIN_MEASURED_SHARE:.0%} of them"
-    extension_share = 1 / 4  # of the rows, at each end: 23 antennas from 15, the paper's 1.5 times
 
     @staticmethod
     def sum_products(layout: Layout, sweeps: ComplexArray) -> ComplexArray:

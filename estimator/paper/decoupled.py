@@ -28,6 +28,7 @@ class Decoupled(ABC):
 
     name: ClassVar[str]
     needs: ClassVar[str] = f"{MIN_MEASURED_SHARE:.0%} of the antennas of one column"
+    extension_share: ClassVar[float] = 1 / 3  # of the rows, predicted at each end: the paper's 25 antennas from 15
     on_grid: ClassVar[bool] = False  # plain OMP on the row, with no Newton steps
 
     def __init__(self, options: Options) -> None:

@@ -73,9 +73,10 @@ class Beampattern:
         return rows
 
     def summary(self, results: Results) -> Table:
-        rows: Table = [("array", "antennas", "3 dB width, deg", "power midway, dB")]
+        rows: Table = [("array", "antennas", "3 dB width, deg", "null between, dB")]
         for curve, (width_deg, power_db) in _patterns(results).items():
-            rows.append((curve.panel, curve.name, f"{width_deg:.2f}", f"{power_db[len(power_db) // 2]:.1f}"))
+            null_db = power_db[abs(ELEVATIONS_DEG) < max(SOURCES_DEG)].min()
+            rows.append((curve.panel, curve.name, f"{width_deg:.2f}", f"{null_db:.1f}"))
         return rows
 
     def draw(self, results: Results, figure: "Figure") -> None:

@@ -62,12 +62,12 @@ class ElevationNmse(ElevationStudy):
         curves[Curve(ANTENNA, "15, physical", SNRS_DB)] = physical
         for aperture in (25, 35, 55):
             errors = [self.antenna_error(scene, snr_db, aperture) for snr_db in SNRS_DB]
-            curves[Curve(ANTENNA, f"{aperture} antennas", SNRS_DB)] = errors
+            curves[Curve(ANTENNA, f"{aperture}, extrapolated", SNRS_DB)] = errors
         curves[Curve(CORRELATION, "15, physical", SNRS_DB)] = physical
         virtuals = [scene.virtual_column(snr_db) for snr_db in SNRS_DB]
         for aperture in (15, 23, 25, 27, 29):
             errors = [self.correlation_error(scene, virtual, aperture) for virtual in virtuals]
-            curves[Curve(CORRELATION, f"{aperture} antennas", SNRS_DB)] = errors
+            curves[Curve(CORRELATION, f"{aperture}, virtual", SNRS_DB)] = errors
         return curves
 
 
@@ -82,6 +82,10 @@ class ElevationCrb(ElevationStudy):
         line = {"NMSE": "-", "model bound": "--", "physical CRB of the column": ":"}.get(kind, "-.")
         colour = f"C{self.snrs_db.index(int(snr.split()[0]))}"
         return {"color": colour, "linestyle": line, "marker": "o" if kind == "NMSE" else ""}
+
+    def has_mean(self, curve: Curve) -> bool:
+        # A column's bound grows without limit as two elevations meet.
+        return not curve.name.startswith(("model bound", "physical CRB of the column"))
 
     def trial(self, index: int) -> Trial:
         scene, curves = self.scene(index), Trial()

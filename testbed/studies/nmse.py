@@ -37,6 +37,10 @@ class NmseStudy:
         """How the curve at that position in its panel is drawn."""
         return {"color": f"C{position}", "marker": MARKERS[position % len(MARKERS)]}
 
+    def has_mean(self, curve: Curve) -> bool:
+        """False where the mean over scenes does not converge, so that only the median is worth showing."""
+        return True
+
     def table(self, results: Results) -> Table:
         rows: Table = [("panel", "series", self.x_column, "nmse_db", "median_nmse_db", "trials")]
         for curve, values in results.items():
@@ -48,8 +52,9 @@ class NmseStudy:
     def summary(self, results: Results) -> Table:
         rows: Table = []
         for panel, curves in _panels(results).items():
-            rows.append((f"{panel}: mean dB by {self.x_column}", *curves[0].x))
-            rows += [(f"  {curve.name}", *(f"{each:.1f}" for each in mean_db(results[curve]))) for curve in curves]
+            word, average = ("mean", mean_db) if all(map(self.has_mean, curves)) else ("median", median_db)
+            rows.append((f"{panel}: {word} dB by {self.x_column}", *curves[0].x))
+            rows += [(f"  {curve.name}", *(f"{each:.1f}" for each in average(results[curve]))) for curve in curves]
         return rows
 
     def draw(self, results: Results, figure: "Figure") -> None:
@@ -57,7 +62,9 @@ class NmseStudy:
         figure.set_size_inches(11, 4.2 * len(panels))
         grid = figure.subplots(len(panels), 2, squeeze=False)
         for (left, right), (panel, curves) in zip(grid, panels.items(), strict=True):
-            self._plot(left, f"{panel}, mean", {curve: mean_db(results[curve]) for curve in curves})
+            self._plot(
+                left, f"{panel}, mean", {curve: mean_db(results[curve]) for curve in filter(self.has_mean, curves)}
+            )
             self._plot(right, f"{panel}, median", {curve: median_db(results[curve]) for curve in curves})
             right.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize="small", frameon=False, handlelength=3)
 

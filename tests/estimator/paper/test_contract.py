@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from estimator import InputError, Options, Snapshot, make_method
 from estimator.methods import METHODS
@@ -18,7 +20,7 @@ SCENE = Scene(places=((-20, 70, 1.5), (8, 110, np.inf), (38, 95, 2.5)), shape=(1
 
 def run(name, scene=SCENE, change=lambda snapshot: snapshot, **options):
     """The estimate of the scene's own gains; after fading sweeps for a method that pools them."""
-    method = make_method(name, Options(**options))
+    method = make_method(name, Options(independent=True, **options))
     snapshots = scene.fading(np.random.default_rng(0), 100 if hasattr(method, "pools_sweeps") else 0)
     return [method.estimate(change(snapshot)) for snapshot in snapshots][-1]
 
@@ -132,3 +134,23 @@ def test_gains_come_from_the_centre_row_alone(name):
     off_row = SCENE.antennas // 45 != 7
     shaken = run(name, change=lambda s: replace(s, values=s.values + off_row * noise(rng, len(off_row), 1e-3)))
     assert [path.gain for path in shaken.paths[:3]] == [path.gain for path in run(name).paths[:3]]
+
+
+@pytest.mark.parametrize("name", ALL)
+@settings(max_examples=25)
+@given(seed=st.integers(0, 10**6), published_stop=st.booleans())
+def test_any_small_array_gives_finite_paths_or_a_refusal(name, seed, published_stop):
+    rng = np.random.default_rng(seed)
+    shape, pitch = (rng.choice([1, 3, 5, 7, 9]), rng.integers(1, 20)), tuple(rng.choice([0.05, 0.5, 3.0], 2))
+    scene = replace(SCENE, shape=shape, pitch=pitch, noise_var=rng.choice([0, 1e-3, 10]))
+    method = make_method(name, Options(published_stop=published_stop))
+    for snapshot in scene.fading(rng, 11):
+        sparse = without(snapshot, rng.choice(snapshot.antennas, rng.integers(len(snapshot.antennas) // 3 + 1)))
+        try:
+            with np.errstate(divide="raise", invalid="raise"):
+                estimate = method.estimate(replace(sparse, noise_var=rng.choice([None, scene.noise_var])))
+        except InputError as error:
+            assert "joint" in str(error)
+            return
+        assert np.isfinite([*estimate.channel().ravel(), estimate.noise_var]).all()
+        assert 0 <= estimate.explained <= 1

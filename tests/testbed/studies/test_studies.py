@@ -51,9 +51,9 @@ def test_sweeps_have_the_scenes_correlation_matrix(ideal, sweeps, tolerance):
 def test_elevation_nmse_with_the_ideal_matrix_is_flat_in_the_correlation_domain(cli):
     cli("study", "elevation-nmse", "--trials", 20, "--ideal-correlation")
     curves = curves_of("studies/elevation-nmse.csv")
-    assert np.ptp(list(curves["correlation domain", "23 antennas"].values())) < 0.1
-    assert list(curves["antenna domain", "35 antennas"]) == [0, 5, 10, 15, 20, 25, 30]
-    assert curves["antenna domain", "35 antennas"][30] < curves["antenna domain", "15, physical"][30] - 3
+    assert np.ptp(list(curves["correlation domain", "23, virtual"].values())) < 0.1
+    assert list(curves["antenna domain", "35, extrapolated"]) == [0, 5, 10, 15, 20, 25, 30]
+    assert curves["antenna domain", "35, extrapolated"][30] < curves["antenna domain", "15, physical"][30] - 3
 
 
 def test_the_model_bound_starts_at_the_physical_one_and_only_falls(cli):
