@@ -22,12 +22,17 @@ METHODS = {
     "ms-music": "estimator.baselines.music:MultiSnapshotMusic",
     "polar-omp": "estimator.baselines.polar_omp:PolarOmp",
 }
+POOLING_METHODS = {"correlation", "ms-music"}  # these need the earlier sweeps, even when told that each is independent
+
+
+def check_method(name: str) -> None:
+    if name not in METHODS:
+        raise InputError(f"there is no method {name!r}; choose from {', '.join(METHODS)}")
 
 
 def make_method(name: str = "joint", options: Options | None = None) -> Method:
     """A fresh method, for one run of snapshots."""
-    if name not in METHODS:
-        raise InputError(f"there is no method {name!r}; choose from {', '.join(METHODS)}")
+    check_method(name)
     options = options or Options()
     method: Method = resolve_name(METHODS[name])(options)
     return method if options.independent else Tracked(method)

@@ -35,10 +35,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 for _name in COMMANDS:
-    try:
-        _module = import_module(f"testbed.cli.{'import_' if _name == 'import' else _name}")
-    except ModuleNotFoundError:
-        continue
+    _module = import_module(f"testbed.cli.{'import_' if _name == 'import' else _name}")
     app.command(_name, epilog=f"Example: {_module.EXAMPLE}")(_module.command)
 
 

@@ -1,8 +1,11 @@
 """Flags that several commands share."""
 
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
+
+from estimator.methods import METHODS
 
 Force = Annotated[bool, Option("--force", help="Replace an output file that exists.")]
 Quiet = Annotated[bool, Option("--quiet", help="Show no tables and no progress.")]
@@ -15,3 +18,28 @@ Uri = Annotated[str | None, Option(help="The radio's libiio address, such as ip:
 ElevationDeg = Annotated[float | None, Option(help="The source's known elevation, -90 to 90.")]
 AzimuthDeg = Annotated[float | None, Option(help="The source's known azimuth, 0 to 180; 90 is broadside.")]
 RangeM = Annotated[float | None, Option(help="The source's known range; leave it out for the far field.")]
+
+# What `estimate` takes, and so `capture` too.
+MethodName = Annotated[
+    str,
+    Option(
+        "--method", metavar="NAME", help=f"joint, or one of the paper's or a baseline: {', '.join([*METHODS][1:])}."
+    ),
+]
+CalibrationFile = Annotated[
+    Path | None, Option("--calibration", metavar="CAL.h5", help="Apply this calibration, rather than a stored one.")
+]
+NoCalibration = Annotated[bool, Option("--no-calibration", help="Ignore the calibration stored in the recording.")]
+Independent = Annotated[bool, Option("--independent", help="Treat each sweep as a new scene; else paths are tracked.")]
+MinRangeM = Annotated[
+    float | None, Option(metavar="R", help="The nearest range to search; the aperture sets a default.")
+]
+FalseAlarmRate = Annotated[float, Option(metavar="P", help="The share of sweeps in which noise may pass for a path.")]
+MaxPaths = Annotated[int, Option(metavar="N", help="Find no more paths than this.")]
+Window = Annotated[int | None, Option(metavar="N", help="correlation, ms-music: pool only the latest N sweeps.")]
+PublishedStop = Annotated[bool, Option("--published-stop", help="The paper's methods: use its own stopping rule.")]
+JsonFile = Annotated[Path | None, Option("--json", metavar="FILE|-", help="Write one JSON line for each sweep.")]
+CsvFile = Annotated[Path | None, Option("--csv", metavar="FILE|-", help="Write one CSV line for each path.")]
+ChannelFile = Annotated[
+    Path | None, Option("--channel", metavar="FILE.npy", help="Write the whole array's channel: [sweeps, rows, cols].")
+]

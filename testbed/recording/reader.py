@@ -22,6 +22,11 @@ _BLOCK_BYTES = 2**22
 _POLL_S = 0.05
 
 
+def _wait_for_writer(path: Path) -> bool:
+    time.sleep(_POLL_S)
+    return is_locked(path)
+
+
 class Recording:
     """A recording as a source of sweeps. Iterating skips reserved rows, and names and skips damaged ones."""
 
@@ -30,6 +35,7 @@ class Recording:
         self._first = _File(self.path)
         self.header, self.part = self._first.header, self._first.part
         self.fields: tuple[str, ...] = self._first.row_type.names or ()  # the per-sweep datasets that it holds
+        self.reading = self.path  # the file that iterating has come to
         self.damaged: set[int] = set()  # the numbers of the sweeps that iterating has passed over
 
     def __len__(self) -> int:
@@ -39,8 +45,11 @@ class Recording:
     def __iter__(self) -> Iterator[Sweep]:
         return self._sweeps(wait=None)
 
-    def follow(self, wait: Callable[[float], object] = time.sleep) -> Iterator[Sweep]:
-        """As iterating, but keep up with a running capture until it ends. `wait` passes the time between looks."""
+    def follow(self, wait: Callable[[Path], bool] = _wait_for_writer) -> Iterator[Sweep]:
+        """As iterating, but keep up with a running capture until it ends.
+
+        `wait` passes the time between two looks at a file, and says whether more may still come after the next.
+        """
         return self._sweeps(wait)
 
     def paths(self) -> list[Path]:
@@ -63,9 +72,10 @@ class Recording:
             with closing(following):
                 yield (file := following)
 
-    def _sweeps(self, wait: Callable[[float], object] | None) -> Iterator[Sweep]:
+    def _sweeps(self, wait: Callable[[Path], bool] | None) -> Iterator[Sweep]:
         index = -1
         for file in self._files():
+            self.reading = file.path
             for row, sweep in enumerate(file.rows(wait)):
                 index = sweep.index if sweep else index + 1
                 if sweep:
@@ -85,6 +95,7 @@ class _File:
             with reading(path):
                 self.header, self.part = read_header(self._file, path)
                 self.row_type = stored_row_type(self._file, self.header)
+                self._capacity = len(self._file["written"])
         except BaseException:
             self.close()
             raise
@@ -114,19 +125,20 @@ class _File:
             flagged = np.flatnonzero(self._file["written"][start:])
         return start + int(flagged[-1]) + 1 if flagged.size else start
 
-    def rows(self, wait: Callable[[float], object] | None) -> Iterator[Sweep | None]:
+    def rows(self, wait: Callable[[Path], bool] | None) -> Iterator[Sweep | None]:
         """Each written row as a sweep, or as None where it is damaged."""
         step = max(1, min(_BLOCK_ROWS, _BLOCK_BYTES // self.row_type.itemsize))
-        done = 0
+        done, live = 0, True
         while True:
-            live = wait is not None and is_locked(self.path)  # asked first, so that the writer's last rows are seen
             written = self.rows_written(done)
             for start in range(done, written, step):
                 yield from self._block(slice(start, min(start + step, written)))
             if wait is None or not live:
                 return
-            done = written
-            wait(_POLL_S)
+            if written == self._capacity and (following := self.following()):
+                following.close()
+                return
+            done, live = written, wait(self.path)
 
     def _block(self, span: slice) -> Iterator[Sweep | None]:
         rows = np.empty(span.stop - span.start, self.row_type)

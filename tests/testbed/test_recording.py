@@ -101,9 +101,10 @@ def test_follow_crosses_roll_overs_and_ends_with_the_capture(tmp_path):
     left = list(range(1, 8))
 
     def write_one_more(_):
-        recorder.append(sweep(left.pop(0))) if left else recorder.close()
+        recorder.append(sweep(left.pop(0)))
+        return bool(left)
 
-    with Recording(tmp_path / "r.h5") as recording:
+    with recorder, Recording(tmp_path / "r.h5") as recording:
         assert [each.index for each in recording.follow(write_one_more)] == list(range(8))
 
 

@@ -1,0 +1,18 @@
+"""`testbed info`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from testbed.cli.console import stdout
+
+EXAMPLE = "testbed info room.h5"
+
+
+def command(file: Annotated[Path, Argument(help="A recording or a calibration.")]) -> None:
+    """Summarise a recording or a calibration, and check every sweep's checksum."""
+    from testbed.views.description import describe_file
+    from testbed.views.rows import print_rows
+
+    print_rows(stdout, describe_file(file))

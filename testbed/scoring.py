@@ -1,0 +1,47 @@
+"""Compares an estimate with the simulator's truth."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimator import ChannelPath, Estimate, channel_of
+from estimator.steering import nmse
+
+_SAME_PATH_RAD = math.radians(10)
+
+
+@dataclass(frozen=True)
+class Score:
+    true: int  # how many paths there are
+    found: int
+    errors: list[tuple[float, float, float]]  # elevation_rad, azimuth_rad, range_m of each match; NaN for a far path
+    nmse: float  # of the whole array's channel
+
+
+def matches(found: Sequence[ChannelPath], truth: Sequence[ChannelPath]) -> list[tuple[ChannelPath, ChannelPath]]:
+    """(found, true) pairs, nearest first, each path used once."""
+    angles = sorted((one.angle_to(other), i, j) for i, one in enumerate(found) for j, other in enumerate(truth))
+    pairs: dict[int, int] = {}
+    for angle_rad, i, j in angles:
+        if angle_rad < _SAME_PATH_RAD and i not in pairs and j not in pairs.values():
+            pairs[i] = j
+    return [(found[i], truth[j]) for i, j in pairs.items()]
+
+
+def score(estimate: Estimate, truth: Sequence[ChannelPath], aligned: bool = False) -> Score:
+    """`aligned` forgives one complex factor common to the whole channel, which no calibration can know."""
+    snapshot = estimate.snapshot
+    true, rebuilt = channel_of(truth, snapshot.array, snapshot.carrier_hz), estimate.channel().ravel()
+    if aligned and estimate.paths:
+        rebuilt = rebuilt * np.vdot(rebuilt, true) / np.vdot(rebuilt, rebuilt)
+    errors = [
+        (one.elevation_rad - other.elevation_rad, one.azimuth_rad - other.azimuth_rad, _range_error_m(one, other))
+        for one, other in matches(estimate.paths, truth)
+    ]
+    return Score(len(truth), len(estimate.paths), errors, nmse(rebuilt, true))
+
+
+def _range_error_m(found: ChannelPath, true: ChannelPath) -> float:
+    return found.range_m - true.range_m if true.range_m < math.inf else math.nan
