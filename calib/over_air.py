@@ -26,6 +26,8 @@ _ROUNDS_PER_STAGE = 25
 _SETTLED = 0.04  # a change of the gains, as a share of their uncertainty, that no longer matters
 _EXACT = 1e-4
 _SIGNIFICANT = 9.0  # a gain's squared size over its variance; noise alone passes it once in 8000 antennas
+_QUIET = 0.2  # of the typical gain
+_NOISY = 15.0  # times the median variance
 PLACE_TOLERANCE = 0.03  # in direction cosine, about 2 degrees: how well a place can be set out by hand
 
 
@@ -91,6 +93,11 @@ def _fit(sightings: Sequence[Sighting], waves: ComplexArray, left_out: BoolArray
 
 
 def _without_signal(gains: ComplexArray, variance: FloatArray) -> BoolArray:
-    """The antennas whose gain cannot be told from zero, although the others' can. They may be noisy, not quiet."""
-    significance = abs(gains) ** 2 / np.maximum(variance, 1e-12 * typical_size(gains) ** 2)
-    return significance < min(_SIGNIFICANT, np.nanquantile(significance, 0.75) / 25)
+    """The antennas whose gain cannot be told from zero, although the others' can.
+
+    They must also be very quiet or very noisy: between few places, an echo leaves a live antenna's gain in doubt too.
+    """
+    sizes = abs(gains) / typical_size(gains)
+    significance = sizes**2 / np.maximum(variance / typical_size(gains) ** 2, _EXACT**2)
+    quiet, noisy = sizes < _QUIET, variance > _NOISY * np.median(variance[np.isfinite(gains)])
+    return (significance < min(_SIGNIFICANT, np.nanquantile(significance, 0.75) / 10)) & (quiet | noisy)

@@ -45,10 +45,10 @@ def _name_of(sighting: Sighting) -> str:
 
 
 def _warn_of_doubts(quality: Quality, carriers_hz: Sequence[float]) -> None:
-    if quality.places == 1:
+    if quality.places < 3:
         log.info(
-            "With one place, an echo or an error in the place goes into the calibration unseen. "
-            "Four or more places let it be removed, and the result be checked."
+            "With fewer than three places, the room's echoes go into the calibration. "
+            "Four or more, spread widely, let them be removed."
         )
     if quality.phase_deg > _POOR_PHASE_DEG or quality.median_pointing_deg > _POOR_POINTING_DEG:
         log.warning(
