@@ -8,7 +8,7 @@ import numpy as np
 
 from calib.calibration import Calibration
 from calib.sightings import Sighting
-from estimator import ChannelPath, Options, Snapshot
+from estimator import Options
 from estimator.arrays import ComplexArray, FloatArray
 from estimator.geometry import LIGHT_M_S
 from estimator.paths import coordinates_of, gains_of
@@ -47,29 +47,14 @@ class Scene:
 
 def fit_scenes(sightings: Sequence[Sighting], calibration: Calibration, max_paths: int) -> list[Scene]:
     """Estimate each sighting's paths. One in which no path is found keeps its stated place."""
+    from estimator.joint.method import all_paths  # loads numba
+
     nearest_m = min(each.place.range_m for each in sightings)
     aperture_m = math.hypot(*np.multiply(calibration.array.shape, calibration.array.spacing_m))
     min_range_m = nearest_m / 2 if nearest_m < _CLOSE_APERTURES * aperture_m else None
     options = Options(min_range_m=min_range_m, max_paths=max_paths)
     scenes = []
     for sighting in sightings:
-        paths = _all_paths(calibration.apply(sighting.snapshot), options)
+        paths = all_paths(calibration.apply(sighting.snapshot), options)
         scenes.append(Scene(sighting, coordinates_of(paths), gains_of(paths)) if paths else Scene.as_stated(sighting))
     return scenes
-
-
-def _all_paths(snapshot: Snapshot, options: Options) -> Sequence[ChannelPath]:
-    """The `joint` fit, strongest path first, without its last step.
-
-    That step drops the weak paths that model error could explain. Here the gains are still in error, and the echoes
-    must be fitted all the same.
-    """
-    from estimator.joint.follower import from_nothing  # these load numba
-    from estimator.joint.method import problem_of
-    from estimator.joint.report import paths_of
-    from estimator.joint.selection import settle_ranges
-
-    if (problem := problem_of(snapshot, options)) is None:
-        return ()
-    fit = settle_ranges(problem, from_nothing(problem))
-    return paths_of(problem, fit, fit.noise)

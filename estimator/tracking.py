@@ -54,7 +54,7 @@ class Tracked:
             if index not in ids:
                 ids[index] = next(self._new_ids)
                 self._tracks.append(_Track(ids[index], *direction))
-        paths = (path if path.id == ids[n] else replace(path, id=ids[n]) for n, path in enumerate(estimate.paths))
+        paths = (path if path.id == ids[n] else path.with_id(ids[n]) for n, path in enumerate(estimate.paths))
         return replace(estimate, paths=tuple(paths))
 
     def _match(self, directions: list[tuple[float, float]], gate_x: float, gate_z: float) -> dict[int, int]:

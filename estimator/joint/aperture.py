@@ -21,6 +21,7 @@ class Aperture:
     row_starts: IntArray  # [rows + 1]: where each row's antennas begin
     wavenumber: float
     beamwidths: tuple[float, float]  # peak to first null, in ux and uz; infinite along an axis with no extent
+    diameter: float
     max_inverse_range: float  # of the nearest source that the search looks for
     curvature_moments: list[list[float]]  # [3, 3]: the covariance of x^2, z^2 and xz, less what a plane wave can match
     alias_shifts: list[tuple[float, float]]  # the steps in (ux, uz) that leave a plane wave as it is
@@ -45,6 +46,7 @@ class Aperture:
             np.flatnonzero(np.diff(row, prepend=-1, append=-1)),
             k,
             (_beamwidth(width, pitch_x), _beamwidth(height, pitch_z)),
+            math.hypot(width, height),
             1 / nearest if len(antennas) > 3 else 0.0,  # fewer show no curvature beside a direction and a gain
             (moments[2:, 2:] - planar).tolist(),
             _alias_shifts(row - row[0], col - col[0], pitch_z, pitch_x),
@@ -59,6 +61,12 @@ class Aperture:
     def long_axis(self) -> int:
         """0 where ux is measured at least as sharply as uz, and else 1."""
         return int(self.beamwidths[1] < self.beamwidths[0])
+
+    @cached_property
+    def is_mostly_one_line(self) -> bool:
+        """Whether a third of the antennas share one row, or one column if that is the long axis."""
+        _, counts = np.unique(self.antennas[1 - self.long_axis], return_counts=True)
+        return bool(3 * counts.max() >= self.count)
 
     @cached_property
     def sees(self) -> tuple[bool, bool]:
@@ -91,8 +99,15 @@ class Aperture:
 
     def aliases(self, ux: float, uz: float) -> list[tuple[float, float]]:
         """The other directions that give the same plane wave, and are visible or nearly so; nearest broadside first."""
-        found = [(ux + dx, uz + dz) for dx, dz in self.alias_shifts if math.hypot(ux + dx, uz + dz) < 2 * self.rim - 1]
+        reach = 2 * self.rim - 1
+        if math.hypot(ux, uz) + reach < self._shortest_shift:
+            return []
+        found = [(ux + dx, uz + dz) for dx, dz in self.alias_shifts if math.hypot(ux + dx, uz + dz) < reach]
         return sorted(found, key=lambda each: math.hypot(*each))
+
+    @cached_property
+    def _shortest_shift(self) -> float:
+        return min((math.hypot(*shift) for shift in self.alias_shifts), default=math.inf)
 
 
 def default_min_range(diameter: float) -> float:

@@ -8,14 +8,16 @@ from estimator.joint.waves import GAIN_RE, INVERSE_RANGE, UX, UZ
 
 
 def crowds(aperture: Aperture, paths: FloatArray, least: int, *, both_axes: bool = False) -> list[list[int]]:
-    """The chains of at least `least` paths that overlap along the array's long axis, or along both; strongest first.
+    """The chains of at least `least` paths that overlap, each with its strongest first.
 
+    Where most antennas lie in one line, overlapping along that line is enough, unless `both_axes` is set.
     A path covers a beamwidth to each side, and more where it is near, as each antenna sees it in another direction.
     """
     if len(paths) < least:
         return []
     rows = paths.tolist()
-    axes = [axis for axis in ((UX, UZ) if both_axes else (aperture.long_axis,)) if aperture.sees[axis]]
+    one_axis = aperture.is_mostly_one_line and not both_axes
+    axes = [aperture.long_axis] if one_axis else [axis for axis in (UX, UZ) if aperture.sees[axis]]
 
     def reach(path: list[float], axis: int) -> float:
         beamwidth = aperture.beamwidths[axis]

@@ -12,7 +12,6 @@ from estimator.joint.waves import INVERSE_RANGE, UX, UZ
 _PLAINLY_COLOURED = 9.0
 _PLAINLY_ABOVE_NOISE = 2.0
 _HARMLESS_SHARE = 0.01  # of the energy: model error below it moves no path by much
-_UNEXPLAINED_SHARE = 0.4  # with no noise level to compare with, more than this is suspect
 _RANGE_RESOLUTION = 1.8  # the root-mean-square phase at which two curvatures are as distinct as two beams
 
 
@@ -30,8 +29,8 @@ def doubts(problem: Problem, fit: Fit, colour: Colour) -> Iterator[str]:
             f"poor fit: {cause}; calibrate the array, check the pitch and carrier, "
             "or lower --min-range-m; a spread or focused source does not fit as paths"
         )
-    for path in paths:
-        if path[INVERSE_RANGE] > aperture.max_inverse_range:
+    for path, variance in zip(paths, fit.covariance[:, INVERSE_RANGE, INVERSE_RANGE].tolist(), strict=True):
+        if path[INVERSE_RANGE] - math.sqrt(variance * fit.noise / 2) > aperture.max_inverse_range:
             range_m, reach_m = (
                 1 / (aperture.wavenumber * w) for w in (path[INVERSE_RANGE], aperture.max_inverse_range)
             )
@@ -53,6 +52,8 @@ def doubts(problem: Problem, fit: Fit, colour: Colour) -> Iterator[str]:
 
 def _poor_fit(problem: Problem, fit: Fit, colour: Colour) -> str | None:
     unexplained = fit.energy / problem.count
+    if fit.size > 2 and fit.freedom < problem.count / 2:
+        return f"{fit.size} paths use up most of {problem.count} antennas, and would fit nearly anything"
     if fit.at_noise or unexplained < _HARMLESS_SHARE:
         return None
     left = f"{min(unexplained, 1):.0%} of the energy is unexplained"
@@ -60,7 +61,7 @@ def _poor_fit(problem: Problem, fit: Fit, colour: Colour) -> str | None:
         return f"{left}, {10 * math.log10(fit.floor / problem.given_noise):.0f} dB above the noise"
     if colour.significance > _PLAINLY_COLOURED:
         return f"{left}, and it does not look like noise"
-    if not problem.given_noise and unexplained > _UNEXPLAINED_SHARE:
+    if not problem.given_noise and problem.is_mostly_unexplained(fit):
         return f"{left}, which is more than noise unless the SNR is very low"
     return None
 

@@ -1,19 +1,17 @@
 """The `joint` method: from a snapshot to its estimate."""
 
-import functools
 
-import numpy as np
 
-from estimator.geometry import Array
 from estimator.interface import Estimate, Options
 from estimator.joint.aliases import resolve_alias
-from estimator.joint.aperture import Aperture
 from estimator.joint.diagnosis import doubts, grating_lobe
 from estimator.joint.follower import Follower, from_nothing
 from estimator.joint.model_error import drop_phantoms
-from estimator.joint.problem import Plan, Problem
+from estimator.joint.plans import problem_of
 from estimator.joint.report import paths_of
 from estimator.joint.selection import settle_ranges
+from estimator.joint.too_near import look_nearer
+from estimator.paths import ChannelPath
 from estimator.snapshot import Snapshot
 from estimator.steering import spherical
 
@@ -29,7 +27,10 @@ class Joint:
         problem = problem_of(snapshot, self._options)
         if problem is None:
             return Estimate(snapshot, "joint", spherical, (), snapshot.noise_var or 0.0, 0.0, (_TOO_FEW,))
-        fit, colour = drop_phantoms(problem, self._find_paths(problem))
+        fit = self._find_paths(problem)
+        if problem.is_mostly_unexplained(fit):
+            fit = look_nearer(snapshot, problem, fit)
+        fit, colour = drop_phantoms(problem, fit)
         warnings = []
         for index in range(fit.size):
             fit, rivals = resolve_alias(problem, fit, index)
@@ -46,21 +47,9 @@ class Joint:
         )
 
 
-def problem_of(snapshot: Snapshot, options: Options) -> Problem | None:
-    """The fitting problem on the antennas that have a value, or None where they are too few."""
-    antennas, values, noise = snapshot.antennas, snapshot.values, snapshot.relative_noise
-    usable = np.isfinite(values)
-    if not usable.all():
-        antennas, values, noise = antennas[usable], values[usable], None if noise is None else noise[usable]
-    if len(values) < 2:
-        return None
-    keys = np.asarray(antennas, np.int64).tobytes(), b"" if noise is None else np.asarray(noise, float).tobytes()
-    return Problem(_plan(snapshot.array, *keys, snapshot.carrier_hz, options), values, snapshot.noise_var)
-
-
-@functools.lru_cache(maxsize=20)
-def _plan(array: Array, antennas: bytes, relative_noise: bytes, carrier_hz: float, options: Options) -> Plan:
-    numbers = np.frombuffer(antennas, np.int64)
-    weights = np.frombuffer(relative_noise) ** -0.5 if relative_noise else np.ones(len(numbers))
-    aperture = Aperture.of(array, numbers, weights, carrier_hz, options.min_range_m)
-    return Plan(aperture, options.false_alarm_rate, options.max_paths)
+def all_paths(snapshot: Snapshot, options: Options) -> tuple[ChannelPath, ...]:
+    """Also the weak paths that model error could explain. Calibration must fit echoes while the gains are still off."""
+    if (problem := problem_of(snapshot, options)) is None:
+        return ()
+    fit = settle_ranges(problem, from_nothing(problem))
+    return paths_of(problem, fit, fit.noise)

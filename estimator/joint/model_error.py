@@ -14,6 +14,7 @@ from estimator.joint.siblings import demodulate
 from estimator.joint.waves import GAIN_IM, GAIN_RE
 
 _SIGNIFICANT = 4.0
+_PLAIN = 3.0  # a path that cuts the residual by this factor is more than any pile-up of it
 
 
 @dataclass(frozen=True)
@@ -43,10 +44,10 @@ def colour_of(problem: Problem, fit: Fit) -> Colour:
 
 def drop_phantoms(problem: Problem, fit: Fit) -> tuple[Fit, Colour]:
     """Drop the weakest paths until the next stands out of the piled-up floor. The strongest always stays."""
-    colour = colour_of(problem, fit)
+    colour, size = colour_of(problem, fit), fit.size
     while fit.size > 1 and colour.pile_up > 1:
         fewer = problem.without_path(fit, int(np.argmin(strengths(fit))))
-        if fit.evidence_over(fewer) > problem.plan.threshold * colour.pile_up:
+        if fit.evidence_over(fewer) > problem.plan.threshold * colour.pile_up or fewer.energy > _PLAIN * fit.energy:
             break
-        fit, colour = fewer, colour_of(problem, fewer)
-    return fit, colour
+        fit = fewer
+    return fit, colour if fit.size == size else colour_of(problem, fit)

@@ -6,15 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimator.arrays import ComplexArray, FloatArray
-from estimator.joint.algebra import dot
 from estimator.joint.aperture import Aperture
 from estimator.joint.refine import ENERGY_FLOOR, refine
 from estimator.joint.search import Search
 from estimator.joint.siblings import Siblings
 from estimator.joint.threshold import detection_threshold
-from estimator.joint.waves import INVERSE_RANGE, UNKNOWNS
+from estimator.joint.waves import INVERSE_RANGE, UNKNOWNS, whiten
 
-_REACH_BEYOND_SEARCH = 4  # refinement may follow a source this many times nearer than the search looks
+_UNEXPLAINED_SHARE = 0.4
 _NOISE_DEVIATIONS = 4  # a residual this far above the given noise holds something else
 _NOISE_SLACK = 1.12  # and the given noise may itself be half a decibel off
 
@@ -24,11 +23,16 @@ class Plan:
 
     def __init__(self, aperture: Aperture, false_alarm_rate: float, max_paths: int) -> None:
         self.aperture = aperture
+        self.padded = np.pad(aperture.antennas, [(0, 0), (0, -aperture.count % 16)])
         self.search = Search(aperture)
         self.siblings = Siblings(aperture)
         self.threshold = detection_threshold(aperture, false_alarm_rate)
-        self.max_paths = max(1, min(max_paths, aperture.count // 3))
-        most = (*aperture.sees, _REACH_BEYOND_SEARCH * aperture.max_inverse_range)
+        self.max_paths = max(1, min(max_paths, aperture.count // 4))
+        # Refinement may follow a source well past the search's reach: to a twelfth of the aperture.
+        most = (
+            *aperture.sees,
+            aperture.max_inverse_range and max(12 / aperture.diameter, 2 * aperture.max_inverse_range),
+        )
         self.bounds = np.tile(np.array(most, float), (self.max_paths, 1))
         self.cost_of_path = 1 + sum(each > 0 for each in most) / 2  # in complex degrees of freedom
 
@@ -42,7 +46,7 @@ class Fit:
     size: int  # K
     freedom: float  # the complex degrees of freedom left in the residual
     at_noise: bool  # whether the noise is given, and accounts for the residual
-    noise: float  # the variance to judge by: the given one where `at_noise`, and else the floor
+    noise: float  # the variance to judge by: about the given one where `at_noise`, and else the floor
 
     @property
     def floor(self) -> float:
@@ -66,12 +70,7 @@ class Problem:
 
     def __init__(self, plan: Plan, values: ComplexArray, noise_var: float | None) -> None:
         self.plan, self.aperture, self.count = plan, plan.aperture, len(values)
-        data = np.empty((2, self.count))
-        data[0], data[1] = values.real, values.imag
-        data *= plan.aperture.antennas[2]
-        self.data = data.ravel()
-        self.scale = math.sqrt(dot(self.data, self.data) / self.count) or 1.0
-        self.data /= self.scale
+        self.data, self.scale = whiten(plan.padded, values.astype(complex))
         self.given_noise = None if noise_var is None else max(noise_var / self.scale**2, 2 * ENERGY_FLOOR)
 
     def fit(self, start: FloatArray, far: list[int] | None = None) -> Fit:
@@ -81,11 +80,12 @@ class Problem:
             bounds = bounds.copy()
             for index in far:
                 bounds[index, INVERSE_RANGE] = 0
-        paths, residual, energy, covariance = refine(self.aperture.antennas, self.data, start, bounds)
+        paths, residual, energy, covariance = refine(self.plan.padded, self.count, self.data, start, bounds)
         freedom = max(self.count - self.plan.cost_of_path * len(paths), 0.5)
         fit = Fit(paths, residual, energy, covariance, len(paths), freedom, at_noise=False, noise=energy / freedom)
         if self.given_noise and fit.excess(_NOISE_SLACK * self.given_noise) < _NOISE_DEVIATIONS:
-            fit.at_noise, fit.noise = True, self.given_noise
+            # A residual a little above the given noise is model error too: judge by the least that it can well be.
+            fit.at_noise, fit.noise = True, max(self.given_noise, fit.floor / (1 + freedom**-0.5))
         return fit
 
     def empty_fit(self) -> Fit:
@@ -96,6 +96,9 @@ class Problem:
 
     def without_path(self, fit: Fit, index: int) -> Fit:
         return self.fit(np.concatenate([fit.paths[:index], fit.paths[index + 1 :]]))
+
+    def is_mostly_unexplained(self, fit: Fit) -> bool:
+        return not fit.at_noise and fit.energy > _UNEXPLAINED_SHARE * self.count
 
     def advantage(self, fit: Fit, rival: Fit) -> float:
         """The evidence for `fit`, less the threshold for each path that it has more. Above zero it is preferred."""

@@ -21,16 +21,16 @@ ENERGY_FLOOR = 1e-13  # per antenna: the rounding of single-precision data
 
 @kernel
 def refine(
-    antennas: FloatArray, data: FloatArray, start: FloatArray, bounds: FloatArray
+    antennas: FloatArray, count: int, data: FloatArray, start: FloatArray, bounds: FloatArray
 ) -> tuple[FloatArray, FloatArray, float, FloatArray]:
-    """Fit [K, 5] paths from `start`. A path that starts with no gain first has its gain solved where it stands.
+    """Fit [K, 5] paths from `start` to `count` antennas. A path with no gain first has it solved where it stands.
 
     `bounds` [K, 3] holds the most that |ux|, |uz| and the inverse range may be; 0 holds that unknown at 0.
     Returns the paths, the residual, its energy, and each path's covariance [K, 5, 5] for unit noise variance.
     """
-    count, size = antennas.shape[1], start.size
-    paths, residual, jacobian = start.copy(), np.empty(2 * count), np.empty((size, 2 * count))
-    trial_residual, matrix, gradient = np.empty(2 * count), np.empty((size, size)), np.empty(size)
+    size = start.size
+    paths, residual, jacobian = start.copy(), np.empty(len(data)), np.empty((size, len(data)))
+    trial_residual, matrix, gradient = np.empty(len(data)), np.empty((size, size)), np.empty(size)
     trial, cost, energy, damping = paths, math.inf, 0.0, 1e-4
     for _ in range(_MAX_STEPS):
         linearise(antennas, data, trial, trial_residual, jacobian)

@@ -14,28 +14,39 @@ from estimator.joint.selection import grow, prune
 from estimator.joint.waves import GAIN_RE, INVERSE_RANGE
 
 _SUSPECT_DEVIATIONS = 2.0  # of the residual above the given noise
-_ROUNDS = 5
+_ROUNDS = 8
+_RETRIES = 3
 _SHAKES = 8
 
 
 def repair(problem: Problem, fit: Fit) -> Fit:
     for attempt in range(_ROUNDS):
-        suspect = problem.given_noise is not None and fit.excess(problem.given_noise) > _SUSPECT_DEVIATIONS
-        rivals = (
-            prune(problem, grow(problem, prune(problem, start), most=fit.size))
-            for crowd in crowds(problem.aperture, fit.paths, least=2 if suspect else 3)
-            for start in _other_starts(problem, fit, crowd, suspect, attempt)
-        )
-        better = next((rival for rival in rivals if problem.advantage(rival, fit) > 1), None)
-        if better is None:
+        starts = _other_starts(problem, fit, attempt)
+        rivals = (prune(problem, grow(problem, prune(problem, start), most=fit.size)) for start in starts)
+        if better := next((rival for rival in rivals if problem.advantage(rival, fit) > 1), None):
+            fit = grow(problem, better)
+        elif attempt >= _RETRIES or not _nearly_there(problem, fit):
             break
-        fit = grow(problem, better)
     return fit
 
 
-def _other_starts(problem: Problem, fit: Fit, crowd: list[int], suspect: bool, seed: int) -> Iterator[Fit]:
-    yield _from_two_plane_waves(problem, fit, crowd)
-    if suspect or len(crowd) > 3:
+def _nearly_there(problem: Problem, fit: Fit) -> bool:
+    """Surely above the given noise, but too little for model error: worth more tries from other random starts."""
+    noise = problem.given_noise
+    return noise is not None and fit.excess(noise) > 2 * _SUSPECT_DEVIATIONS and fit.floor < 3 * noise
+
+
+def _other_starts(problem: Problem, fit: Fit, seed: int) -> Iterator[Fit]:
+    """The cheap and likely first. Two paths make a crowd only where the residual is too high as well."""
+    suspect = problem.given_noise is not None and fit.excess(problem.given_noise) > _SUSPECT_DEVIATIONS
+    found = crowds(problem.aperture, fit.paths, least=2 if suspect else 3)
+    for crowd in found:
+        yield _from_two_plane_waves(problem, fit, crowd)
+    doubtful = [crowd for crowd in found if suspect or len(crowd) > 3]
+    if doubtful:  # crowds can prop each other up, through antennas that they share alike
+        crowded = [index for crowd in crowds(problem.aperture, fit.paths, least=2) for index in crowd]
+        yield problem.fit(np.delete(fit.paths, crowded, axis=0))
+    for crowd in doubtful:
         rng = np.random.default_rng(seed)
         for kept in range(2, min(len(crowd), 3) + 1):
             yield min((_shaken(problem, fit, crowd, kept, rng) for _ in range(_SHAKES)), key=lambda each: each.energy)

@@ -39,7 +39,7 @@ def shifted_sums(values: FloatArray, phasors: FloatArray, sums: FloatArray) -> N
 @kernel
 def row_sums(residual: FloatArray, anchors: FloatArray, row_starts: IntArray, x_phasors: FloatArray) -> FloatArray:
     """Each row's correlation with each ux offset of each [N, 2, T] anchor. -> [rows, offsets, 2, T]."""
-    count, tiles, rows = len(anchors), anchors.shape[2], len(row_starts) - 1
+    count, tiles, rows = len(residual) // 2, anchors.shape[2], len(row_starts) - 1
     sums = np.empty((rows, x_phasors.shape[1], 2, tiles), np.float32)
     for row in range(rows):
         start, length = row_starts[row], row_starts[row + 1] - row_starts[row]

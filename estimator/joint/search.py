@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from estimator.arrays import FloatArray
+from estimator.arrays import FloatArray, IntArray
 from estimator.errors import InputError
 from estimator.joint.aperture import Aperture
 from estimator.joint.scan import GROUP, best_cell, promising, row_sums
@@ -16,11 +17,15 @@ _TILE_ERROR = 1.3  # the most such phase by which an anchor's curvature may diff
 _MAX_OFFSETS = 128
 _BATCH_TILES = 128  # so that the inner loops' arrays stay in the first-level cache
 _MAX_KEPT_BYTES = 2**26  # past it, the anchors' waves are computed anew in each search
+_FIRST_TILES = 64
+_PLAIN_SHARE = 0.4  # of the residual: a peak this strong is the strongest path, and nearer ranges need not be searched
 _MAX_TILES = 200_000
 
 
 @dataclass(frozen=True, eq=False)
 class _Batch:
+    start: int  # the number of its first tile
+    inner: int  # the tiles before this one have had their next range searched too, once this batch has been
     anchors: FloatArray  # [3, T] coordinates
     cell_ux: FloatArray  # [T, offsets]
     cell_uz: FloatArray
@@ -33,15 +38,18 @@ class Search:
     def __init__(self, aperture: Aperture) -> None:
         self._aperture = aperture
         (x_centres, x_offsets), (z_centres, z_offsets) = _tile_axis(aperture, 0), _tile_axis(aperture, 1)
-        anchors = _anchors(aperture, x_centres, z_centres, x_offsets.max(), z_offsets.max())
-        self._tiles, self._far_tiles = anchors.shape[1], int(np.count_nonzero(anchors[2] == 0))
+        anchors, rings = _anchors(aperture, x_centres, z_centres, x_offsets.max(), z_offsets.max())
+        self._tiles, self._far_tiles = anchors.shape[1], int(np.searchsorted(rings, 1))
         keep = 8 * aperture.count * anchors.shape[1] <= _MAX_KEPT_BYTES
         self._batches = []
-        for start in range(0, anchors.shape[1], _BATCH_TILES):
-            batch = anchors[:, start : start + _BATCH_TILES]
+        for start, end in pairwise([0, *range(_FIRST_TILES, self._tiles, _BATCH_TILES), self._tiles]):
+            batch = anchors[:, start:end]
+            inner = int(np.searchsorted(rings, rings[min(end, self._tiles - 1)] - 1))
             batch = np.pad(batch, [(0, 0), (0, -batch.shape[1] % 32)], "edge")  # whole vectors run faster
             waves = unit_waves(aperture.antennas, batch) if keep else None
-            self._batches.append(_Batch(batch, batch[0, :, None] + x_offsets, batch[1, :, None] + z_offsets, waves))
+            self._batches.append(
+                _Batch(start, inner, batch, batch[0, :, None] + x_offsets, batch[1, :, None] + z_offsets, waves)
+            )
         x, z, _ = aperture.antennas
         self._x_phasors, self._z_phasors = _phasors(x, x_offsets), _phasors(z[aperture.row_starts[:-1]], z_offsets)
         # On noise of unit energy each row's magnitude is Rayleigh. This is their sum's mean plus one deviation.
@@ -53,17 +61,19 @@ class Search:
         self, residual: FloatArray, energy: float, needed: float, far_only: bool = False
     ) -> tuple[float, float, float] | None:
         """The coordinates of the best cell for a residual of this energy, if it explains more than `needed`."""
-        aperture, usual, found = self._aperture, self._usual_bound * math.sqrt(energy), None
-        tiles = self._far_tiles if far_only else self._tiles
-        for start, batch in zip(range(0, tiles, _BATCH_TILES), self._batches, strict=False):
+        aperture, usual = self._aperture, self._usual_bound * math.sqrt(energy)
+        tiles, found, winner = self._far_tiles if far_only else self._tiles, None, self._tiles
+        for batch in self._batches:
             waves = unit_waves(aperture.antennas, batch.anchors) if batch.waves is None else batch.waves
             sums = row_sums(residual, waves, aperture.row_starts, self._x_phasors)
-            chosen = promising(sums, tiles - start, usual, math.sqrt(needed))
-            explained, tile, ux, uz = best_cell(
+            chosen = promising(sums, tiles - batch.start, usual, math.sqrt(needed))
+            best, tile, ux, uz = best_cell(
                 sums, chosen, self._z_phasors, batch.cell_ux, batch.cell_uz, aperture.rim, needed
             )
-            if explained > needed:
-                needed, found = explained, (batch.anchors[:, tile].tolist(), ux, uz)
+            if best > needed:
+                needed, winner, found = best, batch.start + tile, (batch.anchors[:, tile].tolist(), ux, uz)
+            if batch.start + len(batch.cell_ux) >= tiles or (winner < batch.inner and needed > _PLAIN_SHARE * energy):
+                break
         return found and self._path_like(*found)
 
     def _path_like(self, anchor: list[float], ux: float, uz: float) -> tuple[float, float, float]:
@@ -89,8 +99,10 @@ def _tile_axis(aperture: Aperture, axis: int) -> tuple[FloatArray, FloatArray]:
     return (np.arange(tiles) - (tiles - 1) / 2) * (cells * step / tiles), offsets.ravel()
 
 
-def _anchors(aperture: Aperture, x_centres: FloatArray, z_centres: FloatArray, dx: float, dz: float) -> FloatArray:
-    """Every tile that holds a visible cell, at each of its ranges, the farthest first. -> [3, T]."""
+def _anchors(
+    aperture: Aperture, x_centres: FloatArray, z_centres: FloatArray, dx: float, dz: float
+) -> tuple[FloatArray, IntArray]:
+    """Every tile that holds a visible cell, at each of its ranges, the farthest first. -> [3, T], and its ring [T]."""
     ux, uz = (each.ravel() for each in np.meshgrid(x_centres, z_centres))
     inner_ux, inner_uz = np.sign(ux) * np.maximum(abs(ux) - dx, 0), np.sign(uz) * np.maximum(abs(uz) - dz, 0)
     rings = np.floor(aperture.max_inverse_range * aperture.curvature(inner_ux, inner_uz) / _RING_STEP + 0.5) + 1
@@ -101,7 +113,8 @@ def _anchors(aperture: Aperture, x_centres: FloatArray, z_centres: FloatArray, d
     ring = np.arange(len(tile)) - np.searchsorted(tile, tile)
     inverse_range = ring * _RING_STEP / np.maximum(aperture.curvature(ux, uz), 1e-30)[tile]
     anchors = np.stack([ux[tile], uz[tile], np.minimum(inverse_range, 2 * aperture.max_inverse_range)])
-    return np.ascontiguousarray(anchors[:, np.argsort(ring, kind="stable")])
+    order = np.argsort(ring, kind="stable")
+    return np.ascontiguousarray(anchors[:, order]), ring[order]
 
 
 def _phasors(positions: FloatArray, offsets: FloatArray) -> FloatArray:

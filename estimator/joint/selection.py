@@ -6,11 +6,11 @@ from estimator.joint.problem import Fit, Problem
 from estimator.joint.waves import GAIN_RE, INVERSE_RANGE
 
 _GRID_LOSS = 0.65  # a path between the search's cells still shows this share of its energy
-_LOOK_AHEAD = 2
+_LOOK_AHEAD, _FAR_AHEAD = 2, 8  # paths; the second while most of the energy is unexplained
 _NOTABLE = 1 / 12  # a path with this share of the residual may be one of several that hide each other
 _DOUBT = 1.2  # in thresholds: a path whose amplitude is no surer than this is tried without
 _FAR_DEVIATIONS = 2.0
-_BLUR = 7  # so many overlapping paths describe a spread source or a wrong start, and more will not help
+_BLUR = 9  # so many overlapping paths describe a spread source or a wrong start, and more will not help
 
 
 def grow(problem: Problem, fit: Fit, most: int | None = None) -> Fit:
@@ -20,7 +20,8 @@ def grow(problem: Problem, fit: Fit, most: int | None = None) -> Fit:
     """
     best, most = fit, most or problem.plan.max_paths
     for _ in range(2 * most):  # pruning can undo a step
-        if fit.size >= min(most, best.size + 1 + _LOOK_AHEAD) or _is_blurred(problem, fit):
+        ahead = _FAR_AHEAD if problem.is_mostly_unexplained(best) else _LOOK_AHEAD
+        if fit.size >= min(most, best.size + 1 + ahead) or _is_blurred(problem, fit):
             break
         found = _next_path(problem, fit)
         if found is None:

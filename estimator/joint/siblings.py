@@ -50,14 +50,14 @@ def _dictionary(aperture: Aperture, axis: int) -> tuple[IntArray, FloatArray, Co
 @kernel
 def demodulate(antennas: FloatArray, paths: FloatArray, residual: FloatArray) -> FloatArray:
     """The weighted residual with each path's phase taken off. -> [K, 2, N]."""
-    count = antennas.shape[1]
+    count, half = antennas.shape[1], len(residual) // 2
     turned = np.empty((len(paths), 2, count))
     for k in range(len(paths)):
         ux, uz, inverse_range = paths[k, UX], paths[k, UZ], paths[k, INVERSE_RANGE]
         for n in range(count):
             cosine, sine = phasor(delay_and_amplitude(antennas[0, n], antennas[1, n], ux, uz, inverse_range)[0])
-            turned[k, 0, n] = antennas[2, n] * (residual[n] * cosine - residual[count + n] * sine)
-            turned[k, 1, n] = antennas[2, n] * (residual[n] * sine + residual[count + n] * cosine)
+            turned[k, 0, n] = antennas[2, n] * (residual[n] * cosine - residual[half + n] * sine)
+            turned[k, 1, n] = antennas[2, n] * (residual[n] * sine + residual[half + n] * cosine)
     return turned
 
 

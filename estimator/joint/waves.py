@@ -2,14 +2,15 @@
 
 Lengths are in radians of the carrier (metres times the wavenumber), and a path is the row
 (ux, uz, inverse range, gain_re, gain_im). `antennas` is [3, N]: x, z, and the weight that whitens each one's noise.
-Complex vectors are stored as [2 N] reals, the real parts first, which is what lets the loops vectorise.
+Complex vectors are stored as [2 N] reals, the real parts first, which is what lets the loops vectorise. For the fit,
+N is padded to whole vectors with antennas of no weight.
 """
 
 import math
 
 import numpy as np
 
-from estimator.arrays import FloatArray
+from estimator.arrays import ComplexArray, FloatArray
 from estimator.compiling import kernel
 
 UX, UZ, INVERSE_RANGE, GAIN_RE, GAIN_IM = range(5)
@@ -41,6 +42,20 @@ def delay_and_amplitude(x: float, z: float, ux: float, uz: float, inverse_range:
     ratio = math.sqrt(max(1 + inverse_range * excess, 1e-6))  # the floor keeps a source off the antenna itself
     both = 1 / (ratio * (1 + ratio))  # one division serves the two results
     return excess * ratio * both, (1 + ratio) * both
+
+
+@kernel
+def whiten(antennas: FloatArray, values: ComplexArray) -> tuple[FloatArray, float]:
+    """The weighted values at unit mean power, as [2 N] with the padding, and the scale that was taken out."""
+    count = antennas.shape[1]
+    data, energy = np.zeros(2 * count), 0.0
+    for n in range(len(values)):
+        data[n], data[count + n] = antennas[2, n] * values[n].real, antennas[2, n] * values[n].imag
+        energy += data[n] ** 2 + data[count + n] ** 2
+    scale = math.sqrt(energy / len(values)) if energy > 0 else 1.0
+    for n in range(2 * count):
+        data[n] /= scale
+    return data, scale
 
 
 @kernel
