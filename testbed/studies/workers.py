@@ -6,7 +6,7 @@ import os
 import signal
 import threading
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures import CancelledError, ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
@@ -69,32 +69,32 @@ def _watch(watched: Connection) -> None:
 
 def on_cluster(work: Callable[[Job], Result], jobs: Sequence[Job], address: str) -> Finished[Job, Result]:
     """The same on the Dask scheduler at `address`, whose workers must have this toolkit installed."""
-    with _connect(address) as client:
-        from distributed import as_completed as as_finished
-
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("--scheduler needs Dask; install it with: pip install 'xl-testbed[cluster]'") from None
+    # Dask logs tracebacks for a lost connection, which the error below already reports.
+    with distributed.utils.silence_logging_cmgr(logging.CRITICAL), _connect(distributed.Client, address) as client:
         if not client.nthreads():
             logging.getLogger(__name__).warning(
                 "%s has no workers yet; start some with: dask worker %s", address, address
             )
         futures = dict(zip(client.map(work, jobs, pure=False), jobs, strict=True))
-        for future in as_finished(futures, loop=client.loop):
+        for future in distributed.as_completed(futures, loop=client.loop):
             try:
                 result = future.result()
             except Exception as error:
+                cause = "the connection was lost" if isinstance(error, CancelledError) else repr(error)
                 raise RunError(
-                    f"the cluster at {address} failed ({type(error).__name__}: {error}); "
+                    f"the cluster at {address} failed: {cause}; "
                     f"check that it is up and that its workers have xl-testbed, then {RESUME}"
                 ) from None
             yield futures[future], result
 
 
-def _connect(address: str) -> Any:
+def _connect(client_class: Callable[..., Any], address: str) -> Any:
     try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("--scheduler needs Dask; install it with: pip install 'xl-testbed[cluster]'") from None
-    try:
-        return Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
+        return client_class(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
     except OSError:
         raise RunError(f"no Dask scheduler answers at {address}; start one with: dask scheduler") from None
     except (ValueError, RuntimeError) as error:
