@@ -23,11 +23,6 @@ class ChannelPath(Place):
     range_std_m: float | None = None
     id: int = 0
 
-    def with_id(self, id: int) -> "ChannelPath":
-        """As `dataclasses.replace`, in half the time: tracking does this for every path of every sweep."""
-        deviations = self.elevation_std_rad, self.azimuth_std_rad, self.range_std_m
-        return ChannelPath(self.elevation_rad, self.azimuth_rad, self.range_m, self.gain, *deviations, id)
-
     @property
     def power_db(self) -> float:
         return 20 * math.log10(abs(self.gain)) if self.gain else -math.inf

@@ -1,8 +1,9 @@
 """Gives each path an id that lasts while it moves, and while it fades for a moment."""
 
+import functools
 import itertools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from estimator.geometry import wavenumber
 from estimator.interface import Estimate, Method
@@ -14,7 +15,7 @@ _GATE_LIMITS = (0.07, 0.3)  # in direction cosines: a narrow beam's path may sti
 _ABSENCE_COST = 0.1  # a path that was just seen has the first claim
 
 
-@dataclass
+@dataclass(slots=True)
 class _Track:
     id: int
     ux: float
@@ -49,13 +50,14 @@ class Tracked:
         for track in self._tracks:
             track.age += 1
         directions = [path.coordinates[:2] for path in estimate.paths]
-        ids = self._match(directions, *_gates(snapshot))
-        for index, direction in enumerate(directions):
+        ids = self._match(directions, *_gates(snapshot.array.shape, snapshot.array.spacing_m, snapshot.carrier_hz))
+        for index, path in enumerate(estimate.paths):
             if index not in ids:
                 ids[index] = next(self._new_ids)
-                self._tracks.append(_Track(ids[index], *direction))
-        paths = (path if path.id == ids[n] else path.with_id(ids[n]) for n, path in enumerate(estimate.paths))
-        return replace(estimate, paths=tuple(paths))
+                self._tracks.append(_Track(ids[index], *directions[index]))
+            # Nobody else has seen these paths yet, and copying them would cost a tenth of a tracked sweep.
+            object.__setattr__(path, "id", ids[index])
+        return estimate
 
     def _match(self, directions: list[tuple[float, float]], gate_x: float, gate_z: float) -> dict[int, int]:
         """Move each track to the direction that continues it, and return the ids by the directions' indices."""
@@ -75,9 +77,11 @@ class Tracked:
         return ids
 
 
-def _gates(snapshot: Snapshot) -> tuple[float, float]:
+@functools.lru_cache(maxsize=1)
+def _gates(shape: tuple[int, int], spacing_m: tuple[float, float], carrier_hz: float) -> tuple[float, float]:
     """How far a path may move between two sweeps, in ux and in uz."""
-    array, (least, most) = snapshot.array, _GATE_LIMITS
-    reach = _GATE_BEAMWIDTHS * 2 * math.pi / wavenumber(snapshot.carrier_hz)
-    gate_x, gate_z = reach / (array.cols * array.spacing_m[1]), reach / (array.rows * array.spacing_m[0])
-    return min(max(gate_x, least), most), min(max(gate_z, least), most)
+    (least, most), reach = _GATE_LIMITS, _GATE_BEAMWIDTHS * 2 * math.pi / wavenumber(carrier_hz)
+    gate_z, gate_x = (
+        min(max(reach / (count * pitch), least), most) for count, pitch in zip(shape, spacing_m, strict=True)
+    )
+    return gate_x, gate_z

@@ -18,21 +18,28 @@ def dot(left: FloatArray, right: FloatArray) -> float:
 
 
 @kernel
-def normal_equations(jacobian: FloatArray, residual: FloatArray, matrix: FloatArray, gradient: FloatArray) -> None:
-    """Fill `matrix` with J J^T and `gradient` with J r. A row meets a path's five rows at once, to spare loads."""
+def multiply(jacobian: FloatArray, vector: FloatArray, product: FloatArray) -> None:
     for i in range(len(jacobian)):
-        gradient[i] = dot(jacobian[i], residual)
-        for j in range(0, i + 1, UNKNOWNS):
-            a = b = c = d = e = 0.0
+        product[i] = dot(jacobian[i], vector)
+
+
+@kernel
+def gram(jacobian: FloatArray, matrix: FloatArray) -> None:
+    """Fill `matrix` with J J^T. Two rows meet a path's five at once, since loads are what limits the speed."""
+    for i in range(0, len(jacobian), 2):
+        k = min(i + 1, len(jacobian) - 1)
+        for j in range(0, k + 1, UNKNOWNS):
+            a0 = a1 = a2 = a3 = a4 = b0 = b1 = b2 = b3 = b4 = 0.0
             for n in range(jacobian.shape[1]):
-                value = jacobian[i, n]
-                a += value * jacobian[j, n]
-                b += value * jacobian[j + 1, n]
-                c += value * jacobian[j + 2, n]
-                d += value * jacobian[j + 3, n]
-                e += value * jacobian[j + 4, n]
-            for offset, total in enumerate((a, b, c, d, e)):
-                matrix[i, j + offset] = matrix[j + offset, i] = total
+                a, b = jacobian[i, n], jacobian[k, n]
+                a0, b0 = a0 + a * jacobian[j, n], b0 + b * jacobian[j, n]
+                a1, b1 = a1 + a * jacobian[j + 1, n], b1 + b * jacobian[j + 1, n]
+                a2, b2 = a2 + a * jacobian[j + 2, n], b2 + b * jacobian[j + 2, n]
+                a3, b3 = a3 + a * jacobian[j + 3, n], b3 + b * jacobian[j + 3, n]
+                a4, b4 = a4 + a * jacobian[j + 4, n], b4 + b * jacobian[j + 4, n]
+            for col, (upper, lower) in enumerate(((a0, b0), (a1, b1), (a2, b2), (a3, b3), (a4, b4)), j):
+                matrix[i, col] = matrix[col, i] = upper
+                matrix[k, col] = matrix[col, k] = lower
 
 
 @kernel

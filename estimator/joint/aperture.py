@@ -11,6 +11,7 @@ from estimator.arrays import FloatArray, IntArray
 from estimator.geometry import Array, wavenumber
 
 Values = TypeVar("Values", float, FloatArray)
+_MAX_SHIFT = 2.25  # across the unit circle, with a margin
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +68,12 @@ class Aperture:
         """Whether a third of the antennas share one row, or one column if that is the long axis."""
         _, counts = np.unique(self.antennas[1 - self.long_axis], return_counts=True)
         return bool(3 * counts.max() >= self.count)
+
+    @cached_property
+    def is_bare_cross(self) -> bool:
+        """Whether the antennas lie on one row and one column, and on both."""
+        x, z = (np.unique(axis, return_inverse=True)[1] for axis in self.antennas[:2])
+        return all(self.sees) and bool(np.all((x == np.bincount(x).argmax()) | (z == np.bincount(z).argmax())))
 
     @cached_property
     def sees(self) -> tuple[bool, bool]:
@@ -137,9 +144,15 @@ def _alias_shifts(rows: IntArray, cols: IntArray, pitch_z: float, pitch_x: float
             (skew, up), (col, row) = (col, row), (skew - times * col, up - times * row)
         across = math.gcd(across, col)
     shifts = []
-    for m in range(-2, 3) if across else [0]:
-        for n in range(-3, 4) if up else [0]:
+    for m in _orders(across * pitch_x):
+        for n in _orders(up * pitch_z):
             turns_x = m / across if across else 0.0  # per column
             turns_z = (n - (skew * turns_x) % 1) / up if up else 0.0  # per row
             shifts.append((2 * math.pi * turns_x / pitch_x, 2 * math.pi * turns_z / pitch_z))
-    return [shift for shift in shifts if 0 < math.hypot(*shift) < 2.25]
+    return [shift for shift in shifts if 0 < math.hypot(*shift) < _MAX_SHIFT]
+
+
+def _orders(step: float) -> range:
+    """The grating orders of a lattice step that can turn one visible direction into another; the lowest, if many."""
+    most = min(math.ceil(_MAX_SHIFT * step / (2 * math.pi)) + 1, 6) if step else 0
+    return range(-most, most + 1)

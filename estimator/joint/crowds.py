@@ -1,10 +1,14 @@
 """Groups paths whose beams overlap."""
 
 import math
+from collections.abc import Callable
+from itertools import combinations
 
 from estimator.arrays import FloatArray
 from estimator.joint.aperture import Aperture
 from estimator.joint.waves import GAIN_RE, INVERSE_RANGE, UX, UZ
+
+_RANGE_RESOLUTION = 1.8  # the root-mean-square phase at which two curvatures are as distinct as two beams
 
 
 def crowds(aperture: Aperture, paths: FloatArray, least: int, *, both_axes: bool = False) -> list[list[int]]:
@@ -28,9 +32,30 @@ def crowds(aperture: Aperture, paths: FloatArray, least: int, *, both_axes: bool
     def overlap(i: int, j: int) -> bool:
         return all(abs(rows[i][axis] - rows[j][axis]) < reaches[i][n] + reaches[j][n] for n, axis in enumerate(axes))
 
-    groups: list[list[int]] = []
-    for index in range(len(rows)):
-        joined = [group for group in groups if any(overlap(index, other) for other in group)]
-        groups = [group for group in groups if group not in joined]
-        groups.append([index, *(member for group in joined for member in group)])
-    return [sorted(group, key=lambda i: -math.hypot(*rows[i][GAIN_RE:])) for group in groups if len(group) >= least]
+    return _chains(rows, overlap, least)
+
+
+def knots(aperture: Aperture, paths: FloatArray, least: int) -> list[list[int]]:
+    """As `crowds`, but of paths within one resolution cell of each other, in direction and in curvature."""
+    rows, (width_x, width_z) = paths.tolist(), aperture.beamwidths
+
+    def unresolved(i: int, j: int) -> bool:
+        one, other = rows[i], rows[j]
+        apart = math.hypot((one[UX] - other[UX]) / width_x, (one[UZ] - other[UZ]) / width_z)
+        if apart >= 1:
+            return False
+        curve = (one[INVERSE_RANGE] - other[INVERSE_RANGE]) * aperture.curvature(one[UX], one[UZ])
+        return math.hypot(apart, curve / _RANGE_RESOLUTION) < 1
+
+    return _chains(rows, unresolved, least) if len(rows) >= least else []
+
+
+def _chains(rows: list[list[float]], linked: Callable[[int, int], bool], least: int) -> list[list[int]]:
+    chains = [[index] for index in range(len(rows))]  # each path's
+    for i, j in combinations(range(len(rows)), 2):
+        if chains[i] is not chains[j] and linked(i, j):
+            joined = chains[i] + chains[j]
+            for member in joined:
+                chains[member] = joined
+    long = (chain for index, chain in enumerate(chains) if len(chain) >= least and chain[0] == index)
+    return [sorted(chain, key=lambda i: -math.hypot(*rows[i][GAIN_RE:])) for chain in long]

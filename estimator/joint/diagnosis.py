@@ -1,10 +1,10 @@
 """Says when a fit should not be taken at its word, and what to try. Each warning starts with its kind and a colon."""
 
-import itertools
 import math
 from collections.abc import Iterator, Sequence
 
 from estimator.geometry import angles_and_range
+from estimator.joint.crowds import knots
 from estimator.joint.model_error import Colour
 from estimator.joint.problem import Fit, Problem
 from estimator.joint.waves import INVERSE_RANGE, UX, UZ
@@ -12,13 +12,19 @@ from estimator.joint.waves import INVERSE_RANGE, UX, UZ
 _PLAINLY_COLOURED = 9.0
 _PLAINLY_ABOVE_NOISE = 2.0
 _HARMLESS_SHARE = 0.01  # of the energy: model error below it moves no path by much
-_RANGE_RESOLUTION = 1.8  # the root-mean-square phase at which two curvatures are as distinct as two beams
 
 
 def grating_lobe(path: Sequence[float], alias: Sequence[float]) -> str:
     return (
         f"grating lobe: the path at {_where(path)} fits as well at {_where(alias)}; "
         "turn the array toward the source, or use antennas under half a wavelength apart"
+    )
+
+
+def swapped_elevations(one: Sequence[float], other: Sequence[float]) -> str:
+    return (
+        f"ambiguous pairing: the paths at {_where(one)} and at {_where(other)} fit as well with their elevations "
+        "exchanged; select some antennas off the one row and column"
     )
 
 
@@ -29,8 +35,9 @@ def doubts(problem: Problem, fit: Fit, colour: Colour) -> Iterator[str]:
             f"poor fit: {cause}; calibrate the array, check the pitch and carrier, "
             "or lower --min-range-m; a spread or focused source does not fit as paths"
         )
-    for path, variance in zip(paths, fit.covariance[:, INVERSE_RANGE, INVERSE_RANGE].tolist(), strict=True):
-        if path[INVERSE_RANGE] - math.sqrt(variance * fit.noise / 2) > aperture.max_inverse_range:
+    for path, curvature in zip(paths, fit.curvatures, strict=True):
+        beyond = path[INVERSE_RANGE] - aperture.max_inverse_range
+        if beyond > 0 and curvature * (beyond / path[INVERSE_RANGE]) ** 2 > fit.noise / 2:  # by over one deviation
             range_m, reach_m = (
                 1 / (aperture.wavenumber * w) for w in (path[INVERSE_RANGE], aperture.max_inverse_range)
             )
@@ -38,16 +45,11 @@ def doubts(problem: Problem, fit: Fit, colour: Colour) -> Iterator[str]:
                 f"source too near: the path at {_where(path)} is at {range_m:.2g} m, nearer than the {reach_m:.2g} m "
                 f"that the search reaches; try --min-range-m {range_m / 2:.2g}"
             )
-    width_x, width_z = aperture.beamwidths
-    for one, other in itertools.combinations(paths, 2):
-        apart = math.hypot((one[UX] - other[UX]) / width_x, (one[UZ] - other[UZ]) / width_z)
-        if apart < 1:
-            curve = (one[INVERSE_RANGE] - other[INVERSE_RANGE]) * float(aperture.curvature(one[UX], one[UZ]))
-            if math.hypot(apart, curve / _RANGE_RESOLUTION) < 1:
-                yield (
-                    f"paths too close to resolve well: two near {_where(one)} lie within a beamwidth, so their gains "
-                    "are uncertain; raise the SNR, or select antennas over a wider aperture"
-                )
+    for knot in knots(aperture, fit.paths, least=2):
+        yield (
+            f"paths too close to resolve well: {len(knot)} near {_where(paths[knot[0]])} lie within a beamwidth, so "
+            "their gains are uncertain; raise the SNR, or select antennas over a wider aperture"
+        )
 
 
 def _poor_fit(problem: Problem, fit: Fit, colour: Colour) -> str | None:

@@ -1,13 +1,11 @@
 """The `joint` method: from a snapshot to its estimate."""
 
-
-
 from estimator.interface import Estimate, Options
-from estimator.joint.aliases import resolve_alias
-from estimator.joint.diagnosis import doubts, grating_lobe
+from estimator.joint.aliases import resolve_ambiguities
+from estimator.joint.diagnosis import doubts
 from estimator.joint.follower import Follower, from_nothing
-from estimator.joint.model_error import drop_phantoms
-from estimator.joint.plans import problem_of
+from estimator.joint.model_error import Colour, drop_phantoms
+from estimator.joint.plans import Problems, problem_of
 from estimator.joint.report import paths_of
 from estimator.joint.selection import settle_ranges
 from estimator.joint.too_near import look_nearer
@@ -21,21 +19,22 @@ _TOO_FEW = "too few antennas: under two have a value; check for clipping or a lo
 class Joint:
     def __init__(self, options: Options) -> None:
         self._options = options
-        self._find_paths = from_nothing if options.independent else Follower().fit
+        self._follower = None if options.independent else Follower()
+        self._problems = Problems(options)
 
     def estimate(self, snapshot: Snapshot) -> Estimate:
-        problem = problem_of(snapshot, self._options)
+        problem = self._problems.of(snapshot)
         if problem is None:
             return Estimate(snapshot, "joint", spherical, (), snapshot.noise_var or 0.0, 0.0, (_TOO_FEW,))
-        fit = self._find_paths(problem)
+        fit = self._follower.fit(problem) if self._follower else from_nothing(problem)
         if problem.is_mostly_unexplained(fit):
             fit = look_nearer(snapshot, problem, fit)
-        fit, colour = drop_phantoms(problem, fit)
-        warnings = []
-        for index in range(fit.size):
-            fit, rivals = resolve_alias(problem, fit, index)
-            warnings += [grating_lobe(fit.paths[index], rival.paths[index]) for rival in rivals[:1]]
+        capped = fit.size == self._options.max_paths  # then what is left over may well be paths, and not model error
+        fit, colour = (fit, Colour()) if capped else drop_phantoms(problem, fit)
+        fit, ambiguities = resolve_ambiguities(problem, fit)
         fit = settle_ranges(problem, fit)
+        if self._follower:
+            self._follower.remember(problem, fit)
         return Estimate(
             snapshot,
             "joint",
@@ -43,7 +42,7 @@ class Joint:
             paths_of(problem, fit, fit.noise * colour.pile_up),
             fit.floor * problem.scale**2 if snapshot.noise_var is None else snapshot.noise_var,
             max(0.0, 1 - fit.energy / problem.count) if fit.size else 0.0,
-            (*doubts(problem, fit, colour), *warnings),
+            (*doubts(problem, fit, colour), *ambiguities),
         )
 
 

@@ -8,12 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from estimator.joint.crowds import knots
 from estimator.joint.problem import Fit, Problem
-from estimator.joint.selection import strengths
 from estimator.joint.siblings import demodulate
 from estimator.joint.waves import GAIN_IM, GAIN_RE
 
 _SIGNIFICANT = 4.0
+_SERIES = 5
 _PLAIN = 3.0  # a path that cuts the residual by this factor is more than any pile-up of it
 
 
@@ -43,10 +44,15 @@ def colour_of(problem: Problem, fit: Fit) -> Colour:
 
 
 def drop_phantoms(problem: Problem, fit: Fit) -> tuple[Fit, Colour]:
-    """Drop the weakest paths until the next stands out of the piled-up floor. The strongest always stays."""
+    """Drop the weakest paths until the next stands out of the piled-up floor. The strongest always stays.
+
+    A knot of many unresolved paths is a series for one wave that is not spherical, however well it fits: one stays.
+    """
+    if spare := [index for knot in knots(problem.aperture, fit.paths, _SERIES) for index in knot[1:]]:
+        fit = problem.fit(np.delete(fit.paths, spare, axis=0))
     colour, size = colour_of(problem, fit), fit.size
     while fit.size > 1 and colour.pile_up > 1:
-        fewer = problem.without_path(fit, int(np.argmin(strengths(fit))))
+        fewer = problem.without_path(fit, int(np.argmin(fit.strengths)))
         if fit.evidence_over(fewer) > problem.plan.threshold * colour.pile_up or fewer.energy > _PLAIN * fit.energy:
             break
         fit = fewer

@@ -1,6 +1,7 @@
 """Turns a snapshot into a fitting problem, keeping the plans of the apertures seen lately."""
 
 import functools
+import math
 
 import numpy as np
 
@@ -9,6 +10,29 @@ from estimator.interface import Options
 from estimator.joint.aperture import Aperture
 from estimator.joint.problem import Plan, Problem
 from estimator.snapshot import Snapshot
+
+
+class Problems:
+    """`problem_of` for a run. Its snapshots mostly share one array of antennas, so the last plan is tried first."""
+
+    def __init__(self, options: Options) -> None:
+        self._options = options
+        self._last: tuple[Snapshot, Plan] | None = None
+
+    def of(self, snapshot: Snapshot) -> Problem | None:
+        if self._last and _alike(self._last[0], snapshot):
+            problem = Problem(self._last[1], snapshot.values, snapshot.noise_var)
+            if math.isfinite(problem.scale):  # so no antenna is missing
+                return problem
+        found = problem_of(snapshot, self._options)
+        if found and found.count == len(snapshot.antennas):
+            self._last = snapshot, found.plan
+        return found
+
+
+def _alike(one: Snapshot, other: Snapshot) -> bool:
+    shared = one.antennas is other.antennas and one.relative_noise is other.relative_noise and one.array is other.array
+    return shared and one.carrier_hz == other.carrier_hz
 
 
 def problem_of(snapshot: Snapshot, options: Options) -> Problem | None:

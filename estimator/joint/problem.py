@@ -11,7 +11,7 @@ from estimator.joint.refine import ENERGY_FLOOR, refine
 from estimator.joint.search import Search
 from estimator.joint.siblings import Siblings
 from estimator.joint.threshold import detection_threshold
-from estimator.joint.waves import INVERSE_RANGE, UNKNOWNS, whiten
+from estimator.joint.waves import UNKNOWNS, whiten
 
 _UNEXPLAINED_SHARE = 0.4
 _NOISE_DEVIATIONS = 4  # a residual this far above the given noise holds something else
@@ -33,7 +33,7 @@ class Plan:
             *aperture.sees,
             aperture.max_inverse_range and max(12 / aperture.diameter, 2 * aperture.max_inverse_range),
         )
-        self.bounds = np.tile(np.array(most, float), (self.max_paths, 1))
+        self.bounds = np.array(most, float)
         self.cost_of_path = 1 + sum(each > 0 for each in most) / 2  # in complex degrees of freedom
 
 
@@ -43,6 +43,9 @@ class Fit:
     residual: FloatArray
     energy: float  # of the residual
     covariance: FloatArray  # [K, 5, 5] for unit noise variance
+    strengths: list[float]  # about the energy that only each path can explain
+    curvatures: list[float]  # and that which only its curvature can
+    far: int  # bit k is set where path k was held at infinite range
     size: int  # K
     freedom: float  # the complex degrees of freedom left in the residual
     at_noise: bool  # whether the noise is given, and accounts for the residual
@@ -65,6 +68,11 @@ class Fit:
         return better.freedom * math.log(rival.energy / self.energy)
 
 
+def path_at(ux: float, uz: float, inverse_range: float) -> FloatArray:
+    """[1, 5], with its gain yet to be solved."""
+    return np.array([[ux, uz, inverse_range, 0.0, 0.0]])
+
+
 class Problem:
     """The whitened values, scaled to unit mean power so that no result depends on the data's scale."""
 
@@ -73,16 +81,16 @@ class Problem:
         self.data, self.scale = whiten(plan.padded, values.astype(complex))
         self.given_noise = None if noise_var is None else max(noise_var / self.scale**2, 2 * ENERGY_FLOOR)
 
-    def fit(self, start: FloatArray, far: list[int] | None = None) -> Fit:
-        """Refine [K, 5] paths, holding those listed as `far` at infinite range."""
-        bounds = self.plan.bounds
-        if far:
-            bounds = bounds.copy()
-            for index in far:
-                bounds[index, INVERSE_RANGE] = 0
-        paths, residual, energy, covariance = refine(self.plan.padded, self.count, self.data, start, bounds)
-        freedom = max(self.count - self.plan.cost_of_path * len(paths), 0.5)
-        fit = Fit(paths, residual, energy, covariance, len(paths), freedom, at_noise=False, noise=energy / freedom)
+    def fit(self, start: FloatArray, far: int = 0) -> Fit:
+        """Refine [K, 5] paths, holding path k at infinite range where bit k of `far` is set."""
+        plan, size = self.plan, len(start)
+        paths, residual, energy, covariance, evidence = refine(
+            plan.padded, self.count, self.data, start, plan.bounds, far
+        )
+        freedom, (strengths, curvatures) = max(self.count - plan.cost_of_path * size, 0.5), evidence.tolist()
+        fit = Fit(
+            paths, residual, energy, covariance, strengths, curvatures, far, size, freedom, False, energy / freedom
+        )
         if self.given_noise and fit.excess(_NOISE_SLACK * self.given_noise) < _NOISE_DEVIATIONS:
             # A residual a little above the given noise is model error too: judge by the least that it can well be.
             fit.at_noise, fit.noise = True, max(self.given_noise, fit.floor / (1 + freedom**-0.5))
@@ -91,8 +99,13 @@ class Problem:
     def empty_fit(self) -> Fit:
         return self.fit(np.empty((0, UNKNOWNS)))
 
-    def with_path(self, fit: Fit, coordinates: tuple[float, float, float], far: list[int] | None = None) -> Fit:
-        return self.fit(np.concatenate([fit.paths, [(*coordinates, 0.0, 0.0)]]), far)
+    def with_path(self, fit: Fit, path: FloatArray, far: int = 0) -> Fit:
+        return self.fit(np.concatenate([fit.paths, path]), far)
+
+    def fit_to_residual(self, fit: Fit, path: FloatArray) -> tuple[FloatArray, float]:
+        """Refine one path with all others held still, which is cheap. Returns it, and the energy that it explains."""
+        path, _, energy, *_ = refine(self.plan.padded, self.count, fit.residual, path, self.plan.bounds, 0)
+        return path, fit.energy - energy
 
     def without_path(self, fit: Fit, index: int) -> Fit:
         return self.fit(np.concatenate([fit.paths[:index], fit.paths[index + 1 :]]))

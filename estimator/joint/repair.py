@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from estimator.joint.crowds import crowds
-from estimator.joint.problem import Fit, Problem
+from estimator.joint.problem import Fit, Problem, path_at
 from estimator.joint.selection import grow, prune
 from estimator.joint.waves import GAIN_RE, INVERSE_RANGE
 
@@ -57,8 +57,8 @@ def _from_two_plane_waves(problem: Problem, fit: Fit, crowd: list[int]) -> Fit:
     fit = problem.fit(np.delete(fit.paths, crowd, axis=0))
     first = fit.size
     for _ in range(2):
-        if found := problem.plan.search.strongest(fit.residual, fit.energy, 0.0, far_only=True):
-            fit = problem.with_path(fit, found, far=list(range(first, fit.size + 1)))
+        if found := problem.plan.search.strongest_plane_wave(fit.residual, fit.energy):
+            fit = problem.with_path(fit, path_at(*found), far=-1 << first)
     return problem.fit(fit.paths)
 
 

@@ -55,23 +55,27 @@ def row_sums(residual: FloatArray, anchors: FloatArray, row_starts: IntArray, x_
 
 
 @kernel
-def promising(sums: FloatArray, tiles_used: int, usual: float, needed: float) -> IntArray:
+def promising(sums: FloatArray, usual: float, needed: float, peaks: FloatArray) -> IntArray:
     """The (ux offset, tile) pairs whose rows are worth combining, each as offset * T + tile.
 
     The rows' magnitudes, added up, bound every cell of that ux. The bound must reach `needed`, and must either stand
-    above `usual`, the level that noise gives, or be among the highest.
+    above `usual`, the level that noise gives, or be among the highest. `peaks` [T] is raised to each tile's highest.
     """
     rows, offsets, _, tiles = sums.shape
     bounds = np.zeros(offsets * tiles, np.float32)
     for row in range(rows):
         for o in range(offsets):
             out = bounds[o * tiles :]
-            for t in range(min(tiles, tiles_used)):
+            for t in range(tiles):
                 out[t] += np.sqrt(sums[row, o, 0, t] ** 2 + sums[row, o, 1, t] ** 2)
-    highest = np.int32(0)
-    for bits in bounds.view(np.int32):  # positive floats sort as their bits do, and an integer maximum vectorises
-        highest = max(highest, bits)
-    cut = max(needed, min(usual, 0.9 * np.int32(highest).view(np.float32)))
+    for o in range(offsets):
+        out = bounds[o * tiles :]
+        for t in range(tiles):
+            peaks[t] = max(peaks[t], out[t])
+    highest = 0.0
+    for t in range(tiles):
+        highest = max(highest, peaks[t])
+    cut = max(needed, min(usual, 0.9 * highest))
     chosen, count = np.empty(len(bounds), np.int64), 0
     for index in range(len(bounds)):
         chosen[count] = index
@@ -84,15 +88,13 @@ def best_cell(
     sums: FloatArray,
     chosen: IntArray,
     z_phasors: FloatArray,
-    cell_ux: FloatArray,
-    cell_uz: FloatArray,
+    anchors: FloatArray,
+    x_offsets: FloatArray,
+    z_offsets: FloatArray,
     rim: float,
     needed: float,
 ) -> tuple[float, int, float, float]:
-    """Combine the rows for every uz. Returns (energy, tile, ux, uz) of the strongest cell within `rim` of broadside.
-
-    `cell_ux` and `cell_uz` are [T, offsets].
-    """
+    """Combine the rows for every uz. Returns (energy, tile, ux, uz) of the best cell within `rim` of broadside."""
     rows, tiles = len(sums), sums.shape[3]
     best = (needed, 0, 0.0, 0.0)
     for start in range(0, len(chosen), _BATCH):
@@ -112,6 +114,23 @@ def best_cell(
                 energy = cells[z, 0, i] ** 2 + cells[z, 1, i] ** 2
                 if energy > best[0]:
                     o, t = divmod(batch[i], tiles)
-                    if cell_ux[t, o] ** 2 + cell_uz[t, z] ** 2 <= rim**2:
-                        best = (np.float64(energy), t, cell_ux[t, o], cell_uz[t, z])
+                    ux, uz = anchors[0, t] + x_offsets[o], anchors[1, t] + z_offsets[z]
+                    if ux**2 + uz**2 <= rim**2:
+                        best = (np.float64(energy), t, ux, uz)
     return best
+
+
+@kernel
+def best_tiles(peaks: FloatArray, firsts: IntArray, count: int) -> IntArray:
+    """The `count` tiles with the highest peaks. Each direction's best range comes before any other range."""
+    scores, chosen = peaks.copy(), np.zeros(count, np.int64)
+    for number, first in enumerate(firsts):
+        best = first
+        for tile in range(first, firsts[number + 1] if number + 1 < len(firsts) else len(peaks)):
+            best = tile if peaks[tile] > peaks[best] else best
+        scores[best] *= 1e3
+    for rank in range(count):
+        for tile in range(len(scores)):
+            chosen[rank] = tile if scores[tile] > scores[chosen[rank]] else chosen[rank]
+        scores[chosen[rank]] = -1
+    return chosen

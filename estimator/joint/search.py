@@ -2,34 +2,40 @@
 
 import math
 from dataclasses import dataclass
-from itertools import pairwise
+from typing import TypeAlias
 
 import numpy as np
 
 from estimator.arrays import FloatArray, IntArray
 from estimator.errors import InputError
 from estimator.joint.aperture import Aperture
-from estimator.joint.scan import GROUP, best_cell, promising, row_sums
+from estimator.joint.scan import GROUP, best_cell, best_tiles, promising, row_sums
 from estimator.joint.waves import unit_waves
+
+Cell: TypeAlias = tuple[float, float, float]  # ux, uz, inverse range
 
 _RING_STEP = 0.8  # root-mean-square phase between neighbouring ranges; half of it loses 0.7 dB
 _TILE_ERROR = 1.3  # the most such phase by which an anchor's curvature may differ from that at its tile's edge
 _MAX_OFFSETS = 128
 _BATCH_TILES = 128  # so that the inner loops' arrays stay in the first-level cache
 _MAX_KEPT_BYTES = 2**26  # past it, the anchors' waves are computed anew in each search
-_FIRST_TILES = 64
-_PLAIN_SHARE = 0.4  # of the residual: a peak this strong is the strongest path, and nearer ranges need not be searched
 _MAX_TILES = 200_000
+_SHORTLIST_TILES = 32
+_PLAIN_SHARE = 0.2  # of the residual: a shortlisted peak this strong is a path, and no full search is needed
 
 
 @dataclass(frozen=True, eq=False)
 class _Batch:
-    start: int  # the number of its first tile
-    inner: int  # the tiles before this one have had their next range searched too, once this batch has been
     anchors: FloatArray  # [3, T] coordinates
-    cell_ux: FloatArray  # [T, offsets]
-    cell_uz: FloatArray
-    waves: FloatArray | None
+    waves: FloatArray | None  # [N, 2, T], where they are kept
+
+
+@dataclass
+class Shortlist:
+    """The tiles that looked best in the last full search of a snapshot. Its other strong paths are among them."""
+
+    peaks: FloatArray | None = None  # of every tile
+    batch: _Batch | None = None
 
 
 class Search:
@@ -38,18 +44,11 @@ class Search:
     def __init__(self, aperture: Aperture) -> None:
         self._aperture = aperture
         (x_centres, x_offsets), (z_centres, z_offsets) = _tile_axis(aperture, 0), _tile_axis(aperture, 1)
-        anchors, rings = _anchors(aperture, x_centres, z_centres, x_offsets.max(), z_offsets.max())
-        self._tiles, self._far_tiles = anchors.shape[1], int(np.searchsorted(rings, 1))
-        keep = 8 * aperture.count * anchors.shape[1] <= _MAX_KEPT_BYTES
-        self._batches = []
-        for start, end in pairwise([0, *range(_FIRST_TILES, self._tiles, _BATCH_TILES), self._tiles]):
-            batch = anchors[:, start:end]
-            inner = int(np.searchsorted(rings, rings[min(end, self._tiles - 1)] - 1))
-            batch = np.pad(batch, [(0, 0), (0, -batch.shape[1] % 32)], "edge")  # whole vectors run faster
-            waves = unit_waves(aperture.antennas, batch) if keep else None
-            self._batches.append(
-                _Batch(start, inner, batch, batch[0, :, None] + x_offsets, batch[1, :, None] + z_offsets, waves)
-            )
+        self._offsets = x_offsets, z_offsets
+        self._anchors, self._firsts = _anchors(aperture, x_centres, z_centres, x_offsets.max(), z_offsets.max())
+        keep = 8 * aperture.count * self._anchors.shape[1] <= _MAX_KEPT_BYTES
+        self._all = self._batches(self._anchors, keep)
+        self._far = self._batches(self._anchors[:, self._firsts], keep)
         x, z, _ = aperture.antennas
         self._x_phasors, self._z_phasors = _phasors(x, x_offsets), _phasors(z[aperture.row_starts[:-1]], z_offsets)
         # On noise of unit energy each row's magnitude is Rayleigh. This is their sum's mean plus one deviation.
@@ -57,26 +56,47 @@ class Search:
         mean, deviation = math.sqrt(math.pi / 4) * float(np.sqrt(shares).sum()), math.sqrt(1 - math.pi / 4)
         self._usual_bound = (mean + deviation) / math.sqrt(aperture.count)
 
-    def strongest(
-        self, residual: FloatArray, energy: float, needed: float, far_only: bool = False
-    ) -> tuple[float, float, float] | None:
-        """The coordinates of the best cell for a residual of this energy, if it explains more than `needed`."""
-        aperture, usual = self._aperture, self._usual_bound * math.sqrt(energy)
-        tiles, found, winner = self._far_tiles if far_only else self._tiles, None, self._tiles
-        for batch in self._batches:
+    def strongest(self, residual: FloatArray, energy: float, needed: float, shortlist: Shortlist) -> Cell | None:
+        """The best cell for a residual of this energy, if it explains more than `needed`."""
+        if shortlist.peaks is not None and len(shortlist.peaks) > 2 * _SHORTLIST_TILES:
+            shortlist.batch = shortlist.batch or self._shortlisted(shortlist.peaks)
+            best, found, _ = self._scan([shortlist.batch], residual, energy, min(needed, _PLAIN_SHARE * energy))
+            if max(best, needed) > _PLAIN_SHARE * energy:
+                return found if best > needed else None
+        _, found, shortlist.peaks = self._scan(self._all, residual, energy, needed)
+        shortlist.batch = None
+        return found
+
+    def strongest_plane_wave(self, residual: FloatArray, energy: float) -> Cell | None:
+        return self._scan(self._far, residual, energy, 0.0)[1]
+
+    def _scan(
+        self, batches: list[_Batch], residual: FloatArray, energy: float, best: float
+    ) -> tuple[float, Cell | None, FloatArray]:
+        """The energy and the cell that beat `best`, and each tile's peak."""
+        aperture, usual, found = self._aperture, self._usual_bound * math.sqrt(energy), None
+        peaks = np.zeros(len(batches) * _BATCH_TILES, np.float32)
+        for number, batch in enumerate(batches):
             waves = unit_waves(aperture.antennas, batch.anchors) if batch.waves is None else batch.waves
             sums = row_sums(residual, waves, aperture.row_starts, self._x_phasors)
-            chosen = promising(sums, tiles - batch.start, usual, math.sqrt(needed))
-            best, tile, ux, uz = best_cell(
-                sums, chosen, self._z_phasors, batch.cell_ux, batch.cell_uz, aperture.rim, needed
+            chosen = promising(sums, usual, math.sqrt(best), peaks[number * _BATCH_TILES :])
+            most, tile, ux, uz = best_cell(
+                sums, chosen, self._z_phasors, batch.anchors, *self._offsets, aperture.rim, best
             )
-            if best > needed:
-                needed, winner, found = best, batch.start + tile, (batch.anchors[:, tile].tolist(), ux, uz)
-            if batch.start + len(batch.cell_ux) >= tiles or (winner < batch.inner and needed > _PLAIN_SHARE * energy):
-                break
-        return found and self._path_like(*found)
+            if most > best:
+                best, found = most, (batch.anchors[:, tile].tolist(), ux, uz)
+        return best, found and self._path_like(*found), peaks[: self._anchors.shape[1]]
 
-    def _path_like(self, anchor: list[float], ux: float, uz: float) -> tuple[float, float, float]:
+    def _batches(self, anchors: FloatArray, keep: bool) -> list[_Batch]:
+        padded = np.pad(anchors, [(0, 0), (0, -anchors.shape[1] % 32)], "edge")  # whole vectors run faster
+        batches = (padded[:, start : start + _BATCH_TILES].copy() for start in range(0, padded.shape[1], _BATCH_TILES))
+        return [_Batch(each, unit_waves(self._aperture.antennas, each) if keep else None) for each in batches]
+
+    def _shortlisted(self, peaks: FloatArray) -> _Batch:
+        anchors = self._anchors.take(best_tiles(peaks, self._firsts, _SHORTLIST_TILES), axis=1)
+        return _Batch(anchors, unit_waves(self._aperture.antennas, anchors))
+
+    def _path_like(self, anchor: list[float], ux: float, uz: float) -> Cell:
         """The visible path nearest the cell, at the range where its curvature best matches the anchor's."""
         ux, uz = self._aperture.visible(ux, uz)
         shared = self._aperture.curvature_product(ux, uz, anchor[0], anchor[1])
@@ -102,7 +122,7 @@ def _tile_axis(aperture: Aperture, axis: int) -> tuple[FloatArray, FloatArray]:
 def _anchors(
     aperture: Aperture, x_centres: FloatArray, z_centres: FloatArray, dx: float, dz: float
 ) -> tuple[FloatArray, IntArray]:
-    """Every tile that holds a visible cell, at each of its ranges, the farthest first. -> [3, T], and its ring [T]."""
+    """Every tile that holds a visible cell, at each of its ranges, as [3, T]; and where each direction's run begins."""
     ux, uz = (each.ravel() for each in np.meshgrid(x_centres, z_centres))
     inner_ux, inner_uz = np.sign(ux) * np.maximum(abs(ux) - dx, 0), np.sign(uz) * np.maximum(abs(uz) - dz, 0)
     rings = np.floor(aperture.max_inverse_range * aperture.curvature(inner_ux, inner_uz) / _RING_STEP + 0.5) + 1
@@ -113,8 +133,7 @@ def _anchors(
     ring = np.arange(len(tile)) - np.searchsorted(tile, tile)
     inverse_range = ring * _RING_STEP / np.maximum(aperture.curvature(ux, uz), 1e-30)[tile]
     anchors = np.stack([ux[tile], uz[tile], np.minimum(inverse_range, 2 * aperture.max_inverse_range)])
-    order = np.argsort(ring, kind="stable")
-    return np.ascontiguousarray(anchors[:, order]), ring[order]
+    return anchors, np.flatnonzero(ring == 0)
 
 
 def _phasors(positions: FloatArray, offsets: FloatArray) -> FloatArray:

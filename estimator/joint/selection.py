@@ -1,11 +1,13 @@
 """Chooses how many paths a snapshot holds: each must pay for itself against the false-alarm threshold."""
 
+from estimator.arrays import FloatArray
 from estimator.joint.aliases import resolve_alias
 from estimator.joint.crowds import crowds
-from estimator.joint.problem import Fit, Problem
-from estimator.joint.waves import GAIN_RE, INVERSE_RANGE
+from estimator.joint.problem import Fit, Problem, path_at
+from estimator.joint.search import Shortlist
 
 _GRID_LOSS = 0.65  # a path between the search's cells still shows this share of its energy
+_HELD_LOSS = 0.9  # and this share once refined, while the other paths are held still
 _LOOK_AHEAD, _FAR_AHEAD = 2, 8  # paths; the second while most of the energy is unexplained
 _NOTABLE = 1 / 12  # a path with this share of the residual may be one of several that hide each other
 _DOUBT = 1.2  # in thresholds: a path whose amplitude is no surer than this is tried without
@@ -18,12 +20,12 @@ def grow(problem: Problem, fit: Fit, most: int | None = None) -> Fit:
 
     Judged against the residual, a path can look weak only because others are still in it, so look a little ahead.
     """
-    best, most = fit, most or problem.plan.max_paths
+    best, most, shortlist = fit, most or problem.plan.max_paths, Shortlist()
     for _ in range(2 * most):  # pruning can undo a step
         ahead = _FAR_AHEAD if problem.is_mostly_unexplained(best) else _LOOK_AHEAD
         if fit.size >= min(most, best.size + 1 + ahead) or _is_blurred(problem, fit):
             break
-        found = _next_path(problem, fit)
+        found = _next_path(problem, fit, shortlist)
         if found is None:
             break
         grown, _rivals = resolve_alias(problem, problem.with_path(fit, found), fit.size)
@@ -40,42 +42,33 @@ def grow(problem: Problem, fit: Fit, most: int | None = None) -> Fit:
 def prune(problem: Problem, fit: Fit) -> Fit:
     """Drop each path that the others can do without."""
     doubt = _DOUBT * problem.plan.threshold * fit.noise
-    for _, index in sorted((each, index) for index, each in enumerate(strengths(fit)) if each < doubt):
+    for _, index in sorted((each, index) for index, each in enumerate(fit.strengths) if each < doubt):
         fewer = problem.without_path(fit, index)
         if problem.advantage(fewer, fit) > 0:
             return prune(problem, fewer)
     return fit
 
 
-def strengths(fit: Fit) -> list[float]:
-    """Each amplitude squared over its variance: about the energy that only this path can explain."""
-    found = []
-    gains, blocks = fit.paths[:, GAIN_RE:].tolist(), fit.covariance[:, GAIN_RE:, GAIN_RE:].tolist()
-    for (re, im), ((re_re, re_im), (_, im_im)) in zip(gains, blocks, strict=True):
-        spread = re * re * re_re + 2 * re * im * re_im + im * im * im_im
-        found.append((re * re + im * im) ** 2 / spread if spread > 0 else 0.0)
-    return found
-
-
 def settle_ranges(problem: Problem, fit: Fit) -> Fit:
     """Call a path far where its inverse range is within two deviations of zero, and fit the rest again."""
-    start, far = fit.paths.copy(), []
-    variances = fit.covariance[:, INVERSE_RANGE, INVERSE_RANGE].tolist()
-    for index, inverse_range in enumerate(fit.paths[:, INVERSE_RANGE].tolist()):
-        if inverse_range**2 <= _FAR_DEVIATIONS**2 * variances[index] * fit.noise / 2:
-            start[index, INVERSE_RANGE] = 0
-            far.append(index)
-    return problem.fit(start, far) if far else fit
+    slight = _FAR_DEVIATIONS**2 * fit.noise / 2
+    far = sum(1 << index for index, curvature in enumerate(fit.curvatures) if curvature <= slight)
+    return fit if far == fit.far else problem.fit(fit.paths, far)
 
 
-def _next_path(problem: Problem, fit: Fit) -> tuple[float, float, float] | None:
+def _next_path(problem: Problem, fit: Fit, shortlist: Shortlist) -> FloatArray | None:
+    """The likeliest path in the residual, unless it has no chance of paying."""
     needed = problem.plan.threshold * fit.noise
-    needed = _GRID_LOSS * (needed if fit.at_noise else min(needed, _NOTABLE * fit.energy))
+    if fit.at_noise:
+        shortlist = Shortlist()  # no strong path is left, so the old one would be scanned in vain
+    else:
+        needed = min(needed, _NOTABLE * fit.energy)
     hidden, (ux, uz, inverse_range) = problem.plan.siblings.strongest(fit.paths, fit.residual)
-    found = problem.plan.search.strongest(fit.residual, fit.energy, max(needed, hidden))
-    if found is None and hidden > needed:
-        return *problem.aperture.visible(ux, uz), inverse_range
-    return found
+    if found := problem.plan.search.strongest(fit.residual, fit.energy, max(_GRID_LOSS * needed, hidden), shortlist):
+        path, explained = problem.fit_to_residual(fit, path_at(*found))
+        if explained > _HELD_LOSS * needed:
+            return path
+    return path_at(*problem.aperture.visible(ux, uz), inverse_range) if hidden > _GRID_LOSS * needed else None
 
 
 def _is_blurred(problem: Problem, fit: Fit) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 
 from estimator.interface import Options
 from estimator.joint.plans import problem_of
-from estimator.joint.problem import Fit, Problem
+from estimator.joint.problem import Fit, Problem, path_at
 from estimator.joint.selection import grow
 from estimator.joint.waves import INVERSE_RANGE
 from estimator.snapshot import Snapshot
@@ -27,8 +27,8 @@ def look_nearer(snapshot: Snapshot, problem: Problem, fit: Fit) -> Fit:
         return fit
     for path in grow(inner, inner.empty_fit(), most=1).paths:
         if path[INVERSE_RANGE] > problem.aperture.max_inverse_range:
-            ux, uz, inverse_range = np.minimum(path[:3], problem.plan.bounds[0]).tolist()
-            rival = grow(problem, problem.with_path(problem.empty_fit(), (ux, uz, inverse_range)))
+            start = path_at(*path[:3])
+            rival = grow(problem, problem.with_path(problem.empty_fit(), start))
             if problem.advantage(rival, fit) > 0:
                 return rival
     return fit

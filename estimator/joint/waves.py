@@ -52,7 +52,7 @@ def whiten(antennas: FloatArray, values: ComplexArray) -> tuple[FloatArray, floa
     for n in range(len(values)):
         data[n], data[count + n] = antennas[2, n] * values[n].real, antennas[2, n] * values[n].imag
         energy += data[n] ** 2 + data[count + n] ** 2
-    scale = math.sqrt(energy / len(values)) if energy > 0 else 1.0
+    scale = math.sqrt(energy / len(values)) if energy != 0 else 1.0
     for n in range(2 * count):
         data[n] /= scale
     return data, scale
