@@ -6,16 +6,21 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 
+def stop_signals() -> list[signal.Signals]:
+    """Ctrl-C, SIGTERM, and a closed terminal, unless `nohup` has said to ignore that."""
+    hang_up = getattr(signal, "SIGHUP", None)
+    heeded = hang_up and signal.getsignal(hang_up) != signal.SIG_IGN
+    return [signal.SIGINT, signal.SIGTERM, *([hang_up] if hang_up and heeded else [])]
+
+
 @contextmanager
 def uninterrupted() -> Iterator[None]:
-    """Hold SIGINT and SIGTERM back until the block has ended, and then deliver the first."""
+    """Hold the stop signals back until the block has ended, and then deliver the first."""
     if threading.current_thread() is not threading.main_thread():  # only the main thread is ever interrupted
         yield
         return
     held: list[int] = []
-    usual = {
-        each: signal.signal(each, lambda number, _: held.append(number)) for each in (signal.SIGINT, signal.SIGTERM)
-    }
+    usual = {each: signal.signal(each, lambda number, _: held.append(number)) for each in stop_signals()}
     try:
         yield
     finally:

@@ -1,1 +1,43 @@
 """Rig files, capture, recordings, formats, studies, views and the `testbed` command."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from testbed.sweep import Header, Source, Sweep
+from testbed.version import __version__
+
+if TYPE_CHECKING:
+    from testbed.acquisition import open_live
+    from testbed.calibrating import calibrate
+    from testbed.pipeline.estimating import estimate_sweeps
+    from testbed.recording import Recorder, Recording
+    from testbed.rig import load_rig
+
+__all__ = [
+    "Header",
+    "Recorder",
+    "Recording",
+    "Source",
+    "Sweep",
+    "__version__",
+    "calibrate",
+    "estimate_sweeps",
+    "load_rig",
+    "open_live",
+]
+
+# Imported on first use, so that `testbed --help` does not wait for h5py and pydantic.
+_HOMES = {
+    "Recorder": "recording",
+    "Recording": "recording",
+    "calibrate": "calibrating",
+    "estimate_sweeps": "pipeline.estimating",
+    "load_rig": "rig",
+    "open_live": "acquisition",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'testbed' has no attribute {name!r}")
+    return getattr(import_module(f"testbed.{_HOMES[name]}"), name)

@@ -22,7 +22,9 @@ from testbed.views.rows import print_rows
 from testbed.views.summary import against_truth
 from testbed.views.table import HEADINGS, colour_of, path_cells
 
-_ELEMENT_ERRORS = "\n[simulation.element_errors]\ngain_db = 1.5\nphase_deg = 90\n"
+_ELEMENT_ERRORS = (
+    "\n[simulation.element_errors]\ngain_db = 1.5\nphase_deg = 40\nrow_step_deg = -65\ncol_step_deg = 80\n"
+)
 _PLACES = [(0, 90), (-20, 60), (15, 125), (25, 75), (-10, 135), (5, 50), (-25, 100), (30, 105)]  # elevation, azimuth
 _PLACES_RANGE_M = 4.0
 
@@ -34,14 +36,14 @@ def run_demo(console: Console, folder: Path, seed: int, force: bool) -> None:
     for path in (scene, table, *known):
         check_output(path, force=force)
 
-    _heading(console, "1. Capture a simulated room, with an array whose elements have gain and phase errors")
+    _heading(console, "1. Capture a simulated room, through cables of unequal length and loss")
     _capture(scene, rig, 20, seed)
     print_rows(console, [("Array", f"{describe_array(rig.geometry)}, {len(rig.antennas)} antennas selected")])
 
     _heading(console, "2. Estimate it uncalibrated: a wrong answer, with a warning")
     _show(console, scene, None)
 
-    _heading(console, f"3. Calibrate, with the main source at {len(_PLACES)} known places in the same room")
+    _heading(console, f"3. Calibrate, with the main source at {len(_PLACES)} known places")
     for number, (path, angles_deg) in enumerate(zip(known, _PLACES, strict=True), 1):
         _capture(path, rig, 5, seed + number, Place.from_degrees(*angles_deg, _PLACES_RANGE_M))
     with ExitStack() as stack:
@@ -49,9 +51,9 @@ def run_demo(console: Console, folder: Path, seed: int, force: bool) -> None:
     save_calibration(table, calibration)
     print_rows(console, summary_rows(calibration)[-4:])
 
-    _heading(console, "4. Estimate the same recording with the calibration: the right answer, beside the truth")
+    _heading(console, "4. Estimate the same recording, calibrated: the right answer, beside the truth")
     _show(console, scene, calibration)
-    console.print("\nNext: `testbed capture` for the live view, or `testbed init rig.toml` to describe your own array.")
+    console.print("\nNext: `testbed capture` for the live view, or `testbed init` for your own rig.")
 
 
 def _capture(path: Path, rig: Rig, sweeps: int, seed: int, place: Place | None = None) -> None:

@@ -1,7 +1,5 @@
 """From the wave at each antenna to the signal at each receiver: element errors, cables and switch."""
 
-import math
-
 import numpy as np
 
 from drivers.simulator.settings import SimulationSettings
@@ -16,7 +14,9 @@ class Network:
         # Drawn for the whole array from the rig's own seed, so that an antenna keeps its error in every capture.
         rng = np.random.default_rng(errors.seed)
         gain, phase, leak = rng.standard_normal((3, array.size))
-        response = 10 ** (errors.gain_db * gain / 20) * np.exp(1j * math.radians(errors.phase_deg) * phase)
+        rows, cols = np.divmod(np.arange(array.size), array.cols)
+        phase_deg = errors.phase_deg * phase + errors.row_step_deg * rows + errors.col_step_deg * cols
+        response = 10 ** (errors.gain_db * gain / 20) * np.exp(1j * np.radians(phase_deg))
         response[[row * array.cols + col for row, col in settings.dead_antennas]] = 0
         self._response = response[wiring.antennas]
         others = np.maximum(np.bincount(wiring.receivers)[wiring.receivers] - 1, 1)

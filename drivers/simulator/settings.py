@@ -23,10 +23,12 @@ class PathSettings(Section):
 
 
 class ElementErrors(Section):
-    """Standard deviations of each antenna's fixed gain and phase."""
+    """Standard deviations of each antenna's fixed gain and phase, and the steps that ever longer cables add."""
 
     gain_db: float = Field(default=0.0, ge=0, le=20)
     phase_deg: float = Field(default=0.0, ge=0, le=360)
+    row_step_deg: float = Field(default=0.0, ge=-180, le=180)
+    col_step_deg: float = Field(default=0.0, ge=-180, le=180)
     seed: Seed = 0
 
 

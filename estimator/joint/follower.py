@@ -1,6 +1,5 @@
 """Starts each sweep from the last one's paths, and searches only when the residual asks for it."""
 
-
 from estimator.joint.problem import Fit, Problem
 from estimator.joint.repair import repair
 from estimator.joint.selection import grow, prune

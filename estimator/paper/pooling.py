@@ -3,7 +3,6 @@
 import math
 from abc import abstractmethod
 from collections import defaultdict
-from typing import ClassVar
 
 import numpy as np
 
@@ -52,8 +51,6 @@ class WindowSum:
 
 class Pooled(Decoupled):
     """Takes its elevations from products of antennas' values, averaged over sweeps in which the gains fade."""
-
-    pools_sweeps: ClassVar[bool] = True
 
     def __init__(self, options: Options) -> None:
         super().__init__(options)

@@ -7,8 +7,9 @@ from importlib import import_module
 
 import typer
 
+from drivers.interrupts import stop_signals
 from estimator import InputError, RunError
-from testbed.cli.console import show_log_messages
+from testbed.views.console import show_log_messages
 
 # In the order of `--help`. The module of that name holds a function `command`, and an `EXAMPLE` line.
 COMMANDS = [
@@ -46,7 +47,8 @@ def _before_any_command() -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 when done, 2 on bad usage or input, 1 on a failure while running, and 130 when interrupted."""
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that SIGTERM cleans up as Ctrl-C does
+    for each in stop_signals():  # so that all of them clean up as Ctrl-C does
+        signal.signal(each, signal.default_int_handler)
     try:
         app(arguments, prog_name="testbed")
     except (InputError, RunError, OSError, MemoryError) as error:

@@ -6,9 +6,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 from estimator import InputError
-from testbed.cli.console import printable, stderr, stdout
 from testbed.cli.import_ import FirstIndex, Names, Parameter, Shape, SpacingM
 from testbed.cli.options import Force, Quiet
+from testbed.views.console import printable, stderr, stdout
 
 EXAMPLE = "testbed calibrate left.h5 ahead.h5 right.h5 up.h5 --output cal.h5 --plot cal.png"
 
@@ -52,6 +52,7 @@ def command(
     from testbed.files import check_output
     from testbed.formats.hints import Hints
     from testbed.plots.saving import check_figure_name, save_figure
+    from testbed.views.rows import print_rows
 
     read = [*inputs, *(Path(each) for each in (base, rig) if each)]
     check_output(output, force=force, inputs=read)
@@ -59,7 +60,7 @@ def command(
         check_figure_name(plot)
         if plot.resolve() == output.resolve():
             raise InputError(f"--plot and --output both name {plot}; choose two names")
-        check_output(plot, force=True, inputs=read)
+        check_output(plot, force=force, inputs=read)
     hints = Hints(carrier_hz, spacing_m, shape, first_index=first_index, names=names, parameter=parameter)
     places = places_from_flags(elevation_deg, azimuth_deg, range_m)
     calibration = calibration_from(inputs, places, hints, rig=rig, base=base)
@@ -69,6 +70,5 @@ def command(
 
         save_figure(calibration_figure(calibration), plot)
     if not quiet:
-        for label, text in summary_rows(calibration):
-            stdout.print(printable(f"{label:<16}{text}"))
+        print_rows(stdout, summary_rows(calibration))
         stderr.print(printable(f"Wrote {output}; use it with --calibration {output}"))

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from typer import Option
 
-from testbed.cli.console import stdout
 from testbed.cli.options import Force, Seed
+from testbed.views.console import stdout
 
 EXAMPLE = "testbed demo --output demo"
 

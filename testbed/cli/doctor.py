@@ -7,8 +7,8 @@ from rich.table import Table
 from rich.text import Text
 from typer import Exit, Option
 
-from testbed.cli.console import printable, stdout
 from testbed.cli.options import RigName, Seed, Uri
+from testbed.views.console import printable, stdout
 
 EXAMPLE = "testbed doctor --rig rig.toml --uri ip:192.168.2.1"
 _VERDICTS = {True: ("ok", "green"), False: ("FAIL", "bold red"), None: ("skip", "yellow")}

@@ -6,8 +6,8 @@ from typing import Annotated
 
 from typer import Option
 
-from testbed.cli.console import printable, stderr, stdout
 from testbed.cli.options import RigName, Seed
+from testbed.views.console import printable, stderr, stdout
 
 EXAMPLE = "testbed emulate --rig pluto-4x4 --port 30431"
 

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from typer import Argument
 
-from testbed.cli.console import printable, stderr
 from testbed.cli.options import Force, Quiet
+from testbed.views.console import printable, stderr
 
 EXAMPLE = "testbed export first.h5 first.mat"
 

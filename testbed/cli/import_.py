@@ -5,8 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from testbed.cli.console import printable, stderr
 from testbed.cli.options import AzimuthDeg, ElevationDeg, Force, Quiet, RangeM
+from testbed.views.console import printable, stderr
 
 EXAMPLE = "testbed import scan.csv scan.h5 --carrier-hz 28e9 --spacing-m 0.005 0.005"
 

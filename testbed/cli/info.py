@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument
 
-from testbed.cli.console import stdout
+from testbed.views.console import stdout
 
 EXAMPLE = "testbed info room.h5"
 

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from estimator import Options
 from testbed.cli import options as flags
-from testbed.cli.console import printable, stderr
+from testbed.views.console import printable, stderr
 
 EXAMPLE = "testbed plot room.h5 --output room.pdf"
 

@@ -8,9 +8,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 from estimator import InputError
-from testbed.cli.console import stderr, stdout
 from testbed.cli.options import Quiet, RigName, Seed
 from testbed.studies.interface import DEFAULT_SWEEPS, DEFAULT_TRIALS, STUDIES, Settings, Table
+from testbed.views.console import stderr, stdout
 
 EXAMPLE = "testbed study channel-nmse --trials 200 --output studies"
 PAPERS_RIG = "xl-28ghz"

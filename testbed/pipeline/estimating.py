@@ -20,8 +20,8 @@ from testbed.sweep import Flag, Header, Source, Sweep
 
 _log = logging.getLogger(__name__)
 _BATCH_SWEEPS = 64
-_WORTH_SHARING = 1000  # sweeps: for fewer, starting the other processes takes longer than it saves
-_SWEEPS_PER_WORKER = 500
+_SWEEPS_PER_WORKER = 500  # for fewer, starting a process takes longer than it saves
+_HOPS = "at sweep %d the carrier hops to %.9g GHz, but the calibration holds for %.9g GHz alone"
 _MAX_NAMED = 50  # sweeps that are passed over
 
 
@@ -40,9 +40,9 @@ class Estimation:
 
     def of_all(self, sweeps: Iterable[Sweep], count: int) -> Generator[Result, None, None]:
         """Estimate about `count` sweeps that are at hand: on all cores, where each is a scene of its own."""
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        if cores > 1 and count >= _WORTH_SHARING and self.options.independent and self.method not in POOLING_METHODS:
-            return self._shared_out(sweeps, min(cores, count // _SWEEPS_PER_WORKER))
+        cores = _cores_for(count)
+        if cores > 1 and self.options.independent and self.method not in POOLING_METHODS:
+            return self._shared_out(sweeps, cores)
         return self.in_turn(sweeps)
 
     def in_turn(self, sweeps: Iterable[Sweep], method: Method | None = None) -> Generator[Result, None, None]:
@@ -69,10 +69,15 @@ class Estimation:
                 yield from map(Result, finished, estimates)
 
     def _snapshots(self, sweeps: Iterable[Sweep]) -> Iterator[tuple[Sweep, Snapshot]]:
+        hopped = False
         for sweep in sweeps:
             snapshot = sweep.snapshot(self.header)
             if self.calibration:
                 snapshot = self.calibration.apply(snapshot)
+                if not hopped and sweep.carrier_hz != self.header.carrier_hz:
+                    hopped = True
+                    made_ghz, used_ghz = self.calibration.carrier_hz / 1e9, sweep.carrier_hz / 1e9
+                    _log.warning(_HOPS, sweep.index, used_ghz, made_ghz)
             if fault := _fault(sweep, snapshot):
                 self.passed_over += 1
                 if self.passed_over <= _MAX_NAMED:
@@ -90,8 +95,13 @@ def estimate_sweeps(
     return Estimation(source.header, method, options or Options(), calibration).in_turn(source)
 
 
+def _cores_for(count: int) -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(cores, count // _SWEEPS_PER_WORKER)
+
+
 def _fault(sweep: Sweep, snapshot: Snapshot) -> str | None:
-    if 0 < np.vdot(snapshot.values, snapshot.values).real < math.inf:  # the quick way past, for nearly every sweep
+    if 0 < abs(snapshot.values.item(0)) < math.inf:  # the quick way past, for nearly every sweep
         return None
     usable = snapshot.values[np.isfinite(snapshot.values)]
     if usable.any():

@@ -74,7 +74,7 @@ def run_estimate(path: Path, job: Job, *, follow: bool = False) -> None:
         try:
             with reporter.running(), closing(results):
                 for result in results:
-                    status.path = recording.reading
+                    status.part = recording.reading
                     reporter.deliver(result)
         finally:
             reporter.summarise(estimation.passed_over + len(recording.damaged))

@@ -5,7 +5,6 @@ import io
 import math
 import sys
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any, Self
@@ -13,13 +12,14 @@ from typing import IO, Any, Self
 import numpy as np
 import orjson
 
-from estimator import ChannelPath, InputError
-from testbed.cli.console import ClosedPipeError
+from estimator import ChannelPath, InputError, RunError
 from testbed.files import check_output, write_failure
 from testbed.pipeline.estimating import Result
+from testbed.views.console import ClosedPipeError
 
 STDOUT = Path("-")
 _NPY_HEADER_BYTES = 128
+_BUFFER_BYTES = 2**16
 
 
 def path_record(path: ChannelPath) -> dict[str, Any]:
@@ -90,7 +90,9 @@ class Outputs:
 
     def __init__(self, json: Path | None = None, csv: Path | None = None, channel: Path | None = None) -> None:
         named = ((json, _write_json), (csv, _write_csv), (channel, _write_channel))
-        self._outputs = [_Output(path, write) for path, write in named if path is not None]
+        self._outputs = [
+            _Output(STDOUT if path == STDOUT else path, write) for path, write in named if path is not None
+        ]
         self.paths = [output.path for output in self._outputs]
         self._count = 0
         if channel == STDOUT:
@@ -107,24 +109,33 @@ class Outputs:
                 raise InputError(f"{path} is named for two purposes; give each output a name of its own")
             taken.add(path.resolve())
 
-    def write(self, result: Result) -> None:
+    def write(self, result: Result, *, live: bool) -> None:
+        """Standard output is flushed at once, and so are the files of a `live` run."""
         for output in self._outputs:
             try:
                 if output.file is None:
-                    output.file = sys.stdout.buffer if output.path == STDOUT else output.path.open("wb")
+                    output.file = sys.stdout.buffer if output.path is STDOUT else output.path.open("wb", _BUFFER_BYTES)
                 output.write(output.file, result, self._count)
-                output.file.flush()
+                if live or output.path is STDOUT:
+                    output.file.flush()
             except OSError as error:
-                if output.path == STDOUT and isinstance(error, BrokenPipeError):
-                    raise ClosedPipeError from None
-                raise write_failure(output.path, error) from None
+                raise _failure(output.path, error) from None
         self._count += 1
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        failures = []
         for output in self._outputs:
-            if output.file and output.path != STDOUT:
-                with suppress(OSError):  # all was flushed, or the failure has been reported
+            try:
+                if output.file and output.path is not STDOUT:
                     output.file.close()
+            except OSError as error:
+                failures.append(_failure(output.path, error))
+        if failures and kind is None:
+            raise failures[0]
+
+
+def _failure(path: Path, error: OSError) -> RunError:
+    return ClosedPipeError() if path is STDOUT and isinstance(error, BrokenPipeError) else write_failure(path, error)

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
-from testbed.cli.console import stderr, stdout
 from testbed.pipeline.estimating import Result
 from testbed.pipeline.outputs import STDOUT, Outputs
+from testbed.views.console import stderr, stdout
 from testbed.views.live import LiveView
 from testbed.views.plain import print_plainly
 from testbed.views.status import Status
@@ -30,7 +30,7 @@ class Reporter:
             yield
 
     def deliver(self, result: Result) -> None:
-        self._outputs.write(result)
+        self._outputs.write(result, live=self._status.capturing or not self._status.total)
         if self._plain:
             print_plainly(result, first=not self._status.estimated)
         self._status.note_result(result)

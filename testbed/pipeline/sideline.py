@@ -12,11 +12,11 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Self
 
-from testbed.cli.console import ClosedPipeError
 from testbed.pipeline.estimating import Estimation, Result
 from testbed.pipeline.workers import Worker
 from testbed.recording import Recording
 from testbed.sweep import Sweep
+from testbed.views.console import ClosedPipeError
 from testbed.views.status import Status
 
 _log = logging.getLogger(__name__)
@@ -35,6 +35,7 @@ class Sideline:
         """Unless `keep_all` is set, sweeps may be skipped to keep the results recent."""
         self._estimation, self._status, self._deliver, self._keep_all = estimation, status, deliver, keep_all
         self._worker = Worker(estimation.method, estimation.options)
+        self._worker.give_way()
         self._thread = threading.Thread(target=self._run, args=(status.path,), daemon=True)
         self._captured, self._abandoned = threading.Event(), False
         self._failure: BaseException | None = None

@@ -48,6 +48,11 @@ class Worker:
             raise reply
         return [Estimate(snapshot, *fields) for snapshot, fields in zip(self._snapshots, reply, strict=True)]
 
+    def give_way(self) -> None:
+        """Where cores are short, let other processes come first."""
+        if hasattr(os, "setpriority"):
+            os.setpriority(os.PRIO_PROCESS, self._process.pid, min(os.nice(0) + 5, 19))
+
     def kill(self) -> None:
         self._process.kill()
 
@@ -64,8 +69,6 @@ def _send(pipe: IO[bytes], message: object) -> None:
 
 def _serve(requests: IO[bytes], replies: IO[bytes]) -> None:
     name, options, speaks = pickle.load(requests)
-    if hasattr(os, "nice"):
-        os.nice(5)  # where cores are short, capture comes first
     parent: Any = SimpleNamespace(put_nowait=partial(_send, replies))
     logging.getLogger("estimator").addHandler(logging.handlers.QueueHandler(parent))
     logging.getLogger("estimator").setLevel(logging.INFO if speaks else logging.ERROR)

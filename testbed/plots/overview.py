@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from matplotlib.figure import Figure
 
 from estimator import InputError
-from testbed.cli.console import printable
 from testbed.pipeline.estimating import Estimation, Result
 from testbed.plots.angles import draw_close_up, draw_spectrum
 from testbed.plots.history import QUANTITIES, draw_history
@@ -16,6 +15,7 @@ from testbed.plots.scene import draw_scene
 from testbed.plots.style import truth_of
 from testbed.recording import Recording
 from testbed.views import facts
+from testbed.views.console import printable
 
 _MAX_SWEEPS = 1000  # more points than this do not show
 _CLOSE_UPS = 4

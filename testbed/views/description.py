@@ -88,13 +88,10 @@ def _contents(tally: _Tally) -> Iterator[tuple[str, str]]:
     yield "Carrier", f"{tally.lowest_hz / 1e9:.9g}{hops} GHz"
     first = tally.first
     values = first.values[np.isfinite(first.values)].astype(complex)
-    known = values.size and first.noise_var is not None
-    yield (
-        "Noise",
-        f"{facts.snr(float(np.mean(abs(values) ** 2)), first.noise_var or 0)} in the first sweep"
-        if known
-        else "not given",
-    )
+    if values.size and first.noise_var is not None:
+        yield "Noise", f"{facts.snr(float(np.mean(abs(values) ** 2)), first.noise_var)} in the first sweep"
+    else:
+        yield "Noise", "not given; it will be estimated"
     if first.place or tally.moves:
         yield "Known place", "several" if tally.moves or not first.place else _place(first.place)
     for number, path in enumerate(first.truth or ()):

@@ -9,8 +9,8 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from testbed.cli.console import messages_above, printable
 from testbed.views import facts
+from testbed.views.console import messages_above, printable
 from testbed.views.sky_map import HEIGHT, sky_map
 from testbed.views.status import Status
 from testbed.views.table import path_table
@@ -69,7 +69,7 @@ class LiveView:
         status, row = self._status, Table.grid(padding=(0, 1))
         done = status.done
         count = f"{done:,}/{status.total:,} sweeps" if status.total else f"{done:,} sweeps; Ctrl-C stops"
-        name = Text(printable(status.path.name), "bold", no_wrap=True)
+        name = Text(printable((status.part or status.path).name), "bold", no_wrap=True)
         name.truncate(max(8, self._console.width - _BAR_WIDTH - len(count) - 15), overflow="ellipsis")
         bar = ProgressBar(status.total, done, _BAR_WIDTH) if status.total else ""
         row.add_row(Text(f"{'Recording' if status.capturing else 'Reading':<12}", "dim"), name, bar, count)

@@ -2,8 +2,8 @@
 
 import sys
 
-from testbed.cli.console import ClosedPipeError
 from testbed.pipeline.estimating import Result
+from testbed.views.console import ClosedPipeError
 from testbed.views.table import path_cells
 
 _LINE = "{:>7} {:>4} {:>15} {:>15} {:>15} {:>9} {:>9}\n"

@@ -6,7 +6,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from testbed.cli.console import printable
+from testbed.views.console import printable
 
 
 def print_rows(console: Console, rows: Iterable[tuple[str, str]]) -> None:

@@ -14,11 +14,12 @@ _MAX_SAMPLE = 200
 
 @dataclass
 class Status:
-    path: Path  # the file being written or read
+    path: Path  # of the recording
     header: Header
     calibration: Calibration | None
     total: int  # sweeps expected; 0 where open-ended
     capturing: bool
+    part: Path | None = None  # the file being written or read, which changes at a roll-over
     recorded: int = 0
     estimated: int = 0
     skipped: int = 0  # by estimation, to keep the view recent
@@ -40,8 +41,8 @@ class Status:
         times_s = self._times_s
         return (len(times_s) - 1) / (times_s[-1] - times_s[0]) if times_s and times_s[-1] > times_s[0] else None
 
-    def note_recorded(self, sweep: Sweep, path: Path) -> None:
-        self.recorded, self.sweep, self.path = self.recorded + 1, sweep, path
+    def note_recorded(self, sweep: Sweep, part: Path) -> None:
+        self.recorded, self.sweep, self.part = self.recorded + 1, sweep, part
         self._times_s.append(time.monotonic())
 
     def note_result(self, result: Result) -> None:

@@ -24,7 +24,8 @@ def print_summary(console: Console, status: Status, passed_over: int) -> None:
 def _rows(status: Status, passed_over: int) -> Iterator[tuple[str, str]]:
     rate = facts.rate(status.sweeps_per_s)
     if status.capturing:
-        yield "Recorded", facts.joined([f"{status.recorded:,} sweeps to {status.path}", *rate])
+        onward = f" and on to {status.part.name}" if status.part and status.part != status.path else ""
+        yield "Recorded", facts.joined([f"{status.recorded:,} sweeps to {status.path}{onward}", *rate])
     if status.result:
         estimate = status.result.estimate
         counts = [f"{status.estimated:,} sweeps with {estimate.method}", *([] if status.capturing else rate)]

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from estimator import InputError, Options, Snapshot, make_method
-from estimator.methods import METHODS
+from estimator.methods import METHODS, POOLING_METHODS
 from estimator.steering import fresnel
 from tests.estimator.paper.scenes import CARRIER_HZ, Scene, noise, without
 
@@ -21,7 +21,7 @@ SCENE = Scene(places=((-20, 70, 1.5), (8, 110, np.inf), (38, 95, 2.5)), shape=(1
 def run(name, scene=SCENE, change=lambda snapshot: snapshot, **options):
     """The estimate of the scene's own gains; after fading sweeps for a method that pools them."""
     method = make_method(name, Options(independent=True, **options))
-    snapshots = scene.fading(np.random.default_rng(0), 100 if hasattr(method, "pools_sweeps") else 0)
+    snapshots = scene.fading(np.random.default_rng(0), 100 if name in POOLING_METHODS else 0)
     return [method.estimate(change(snapshot)) for snapshot in snapshots][-1]
 
 

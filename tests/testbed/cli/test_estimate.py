@@ -1,0 +1,153 @@
+import csv
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+
+from testbed.cli import COMMANDS
+from testbed.pipeline import estimating
+from tests.estimator.joint.scenes import Scene
+from tests.estimator.paper.scenes import CARRIER_HZ
+from tests.rigs import TESTBED
+
+SCENE = Scene(places=((-20, 70, 5.0), (8, 110, np.inf)), gains=(1, 0.5j))
+
+
+def lines(text):
+    return [json.loads(line) for line in text.splitlines()]
+
+
+@pytest.fixture
+def imported(cli):
+    def make(sweeps=4, change=lambda snapshots: None):
+        rng = np.random.default_rng(0)
+        snapshots = np.array([SCENE.snapshot(rng).grid() for _ in range(sweeps)])
+        change(snapshots)
+        np.savez("in.npz", snapshots=snapshots, carrier_hz=CARRIER_HZ, spacing_m=SCENE.array.spacing_m, noise_var=0.01)
+        cli("import", "in.npz", "r.h5")
+
+    return make
+
+
+def test_the_three_outputs_agree_and_hold_the_scene(cli, imported):
+    imported()
+    run = cli("estimate", "r.h5", "--json", "-", "--csv", "p.csv", "--channel", "h.npy")
+    sweeps, channel = lines(run.out), np.load("h.npy")
+    assert [list(sweep) for sweep in sweeps] == [
+        ["sweep", "time_s", "method", "noise_var", "explained", "warnings", "paths"]
+    ] * 4
+    near, far = sweeps[3]["paths"]
+    expected = {
+        "id": 1,
+        "elevation_deg": -20,
+        "azimuth_deg": 70,
+        "range_m": 5,
+        "gain_re": 1,
+        "gain_im": 0,
+        "power_db": 0,
+    }
+    assert near == pytest.approx(
+        expected | dict.fromkeys(["elevation_std_deg", "azimuth_std_deg", "range_std_m"], 0.05), abs=0.2
+    )
+    assert (far["range_m"], far["range_std_m"], far["power_db"]) == (None, None, pytest.approx(-6, abs=0.3))
+    assert (channel.shape, channel.dtype) == ((4, 15, 155), np.complex64)
+    places = [(path["elevation_deg"], path["azimuth_deg"], path["range_m"] or np.inf) for path in (near, far)]
+    rebuilt = Scene(places, [complex(path["gain_re"], path["gain_im"]) for path in (near, far)]).channel()
+    np.testing.assert_allclose(channel[3].ravel(), rebuilt, atol=1e-5)
+    row = list(csv.DictReader(Path("p.csv").read_text().splitlines()))[-1]
+    assert (row["sweep"], float(row["azimuth_deg"]), row["range_m"]) == ("3", far["azimuth_deg"], "")
+    assert "4 sweeps with joint" in run.err
+
+
+def test_a_pipe_gets_plain_lines_and_quiet_gets_nothing(cli, imported):
+    imported()
+    out = cli("estimate", "r.h5").out
+    assert out.isascii() and "\x1b" not in out
+    assert re.search(r"^ +3 +2 +[78]\.\d\d\+-0\.\d\d +1(10|09)\.\d\d\+-0\.\d\d +far +-[56]\.\d +\d+$", out, re.M)
+    quiet = cli("estimate", "r.h5", "--quiet")
+    assert quiet.out == "" and "sweeps" not in quiet.err
+
+
+def test_bad_sweeps_are_named_and_passed_over(cli, imported):
+    def spoil(snapshots):
+        snapshots[1] *= 0
+        snapshots[2], snapshots[3] = np.nan, np.inf
+        snapshots[5, 7, :3] = np.inf
+
+    imported(7, spoil)
+    with h5py.File("r.h5", "r+") as file:
+        file["snapshots"][4, 0] = 9
+    run = cli("estimate", "r.h5", "--json", "-", "--channel", "h.npy")
+    assert [(sweep["sweep"], len(sweep["paths"])) for sweep in lines(run.out)] == [(0, 2), (5, 2), (6, 2)]
+    assert len(np.load("h.npy")) == 3 and "4 passed over" in run.err
+    for fault in (
+        "1 is passed over: it is all zeros",
+        "2 is passed over: it is all NaN",
+        "3 is passed over",
+        "4 is damaged",
+    ):
+        assert f"sweep {fault}" in run.err
+    assert "1 damaged" in cli("info", "r.h5").out
+
+
+def test_all_cores_give_the_same_results_as_one(cli, imported, monkeypatch):
+    imported(150)
+    alone = cli("estimate", "r.h5", "--independent", "--json", "-").out
+    monkeypatch.setattr(estimating, "_cores_for", lambda count: 2)
+    assert cli("estimate", "r.h5", "--independent", "--json", "-").out == alone
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["none.h5"], "does not exist"),
+        (["in.npz"], "not an HDF5 file"),
+        (["."], "cannot be read"),
+        (["r.h5", "--calibration", "r.h5"], "is a recording, but a calibration"),
+        (["r.h5", "--json", "r.h5", "--force"], "also an input"),
+        (["r.h5", "--csv", "in.npz"], "exists"),
+        (["r.h5", "--json", "x", "--csv", "./x"], "two purposes"),
+        (["r.h5", "--channel", "nowhere/h.npy"], "no folder"),
+        (["r.h5", "--channel", "-"], "standard output"),
+        (["r.h5", "--method", "magic", "--json", "x"], "choose from"),
+        (["r.h5", "--false-alarm-rate", "5"], "at most 0.5"),
+        (["r.h5", "--max-paths", "33"], "1 to 32"),
+    ],
+)
+def test_bad_input_gets_one_message_and_harms_no_file(cli, imported, arguments, message):
+    imported()
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    (line,) = cli("estimate", *arguments, status=2).err.splitlines()
+    assert message in line and before == {path: path.read_bytes() for path in Path().iterdir()}
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
+def test_a_full_disk_under_an_output_is_named(cli, imported):
+    imported()
+    assert "No space left" in cli("estimate", "r.h5", "--json", "/dev/full", status=1).err
+
+
+@pytest.mark.parametrize("arguments", [["estimate", "r.h5"], ["estimate", "r.h5", "--json", "-"], ["info", "r.h5"]])
+def test_a_closed_pipe_gets_one_message(imported, arguments):
+    imported()
+    with subprocess.Popen([*TESTBED, *arguments], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+        process.stdout.close()
+        errors = [line for line in process.stderr if "Compiling" not in line]
+    assert process.returncode == 1 and len(errors) == 1 and "broken pipe" in errors[0]
+
+
+@pytest.mark.parametrize("command", [[], *([name] for name in COMMANDS)])
+def test_every_help_has_an_example(cli, command):
+    assert f"Example: testbed {''.join(command)}" in cli(*command, "--help").out
+
+
+@pytest.mark.parametrize("arguments", [["--help"], ["info", "r.h5"]])
+def test_help_and_info_do_not_load_numba(imported, arguments):
+    imported()
+    run = subprocess.run([sys.executable, "-X", "importtime", *TESTBED[1:], *arguments], capture_output=True, text=True)
+    assert run.returncode == 0 and "typer" in run.stderr and "numba" not in run.stderr

@@ -1,0 +1,54 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib.path import Path as Outline
+
+from estimator import Options, make_method
+from testbed import estimate_sweeps, load_rig, open_live
+from testbed.plots.angles import angle_spectrum, error_ellipse
+from testbed.plots.overview import overview_figure
+from tests.estimator.joint.scenes import Scene
+
+
+@pytest.mark.parametrize(("suffix", "mark"), [("png", b"\x89PNG"), ("pdf", b"%PDF"), ("svg", b"<?xml")])
+def test_plot_writes_each_format(cli, suffix, mark):
+    cli("capture", "$x^$.h5", "--rig", "pluto-4x4", "--sweeps", 3, "--no-estimate")
+    cli("plot", "$x^$.h5", "--output", f"p.{suffix}", "--sweep", 1)
+    assert Path(f"p.{suffix}").read_bytes().startswith(mark)
+    assert "exists" in cli("plot", "$x^$.h5", "--output", f"p.{suffix}", status=2).err
+
+
+def test_plot_refuses_another_format_and_a_missing_sweep(cli):
+    cli("capture", "r.h5", "--rig", "pluto-4x4", "--sweeps", 3, "--no-estimate")
+    assert ".png, .pdf or .svg" in cli("plot", "r.h5", "--output", "p.doc", status=2).err
+    assert "no sweep 9" in cli("plot", "r.h5", "--output", "p.png", "--sweep", 9, status=2).err
+
+
+def test_every_axis_carries_a_unit():
+    with open_live(load_rig("xl-28ghz"), sweeps=2, seed=1) as source:
+        history = list(estimate_sweeps(source))
+    panels = [axes for axes in overview_figure(history, history[-1], "r.h5").axes if axes.get_title()]
+    assert len(panels) == 11
+    assert all(
+        label.endswith(("(deg)", "(m)", "(s)", "(dB)"))
+        for axes in panels
+        for label in (axes.get_xlabel(), axes.get_ylabel())
+    )
+
+
+def test_the_spectrum_peaks_at_a_near_source():
+    estimate = make_method().estimate(Scene(((25, 60, 2.0),), (1,)).snapshot(np.random.default_rng(0)))
+    elevations, azimuths = np.arange(-60, 60, 0.5), np.arange(40, 140, 0.1)
+    power = angle_spectrum(estimate, np.radians(elevations), np.radians(azimuths))
+    row, col = np.unravel_index(power.argmax(), power.shape)
+    assert (elevations[row], azimuths[col]) == pytest.approx((25, 60), abs=1)
+
+
+def test_the_ellipse_holds_the_truth_95_times_in_100():
+    scene, rng = Scene(((30, 50, 6.0),), (1,)), np.random.default_rng(0)
+    method = make_method(options=Options(independent=True))
+    outlines = [error_ellipse(method.estimate(scene.snapshot(rng)).paths[0]) for _ in range(300)]
+    assert np.mean([Outline(np.transpose(each)).contains_point((50, 30)) for each in outlines]) == pytest.approx(
+        0.95, abs=0.035
+    )
