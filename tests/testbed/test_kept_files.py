@@ -1,0 +1,42 @@
+"""The files of each released format version open, whole, and mean what they did. They are never made anew."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import calib
+from testbed import Recording, estimate_sweeps, load_rig
+from testbed.acquisition import replay
+
+RECORDINGS = Path(__file__).parents[2] / "recordings"
+VERSION_1 = RECORDINGS / "format-1"
+
+
+def test_version_1_recording():
+    with Recording(VERSION_1 / "recording.h5") as recording:
+        header, sweeps, results = recording.header, list(recording), list(estimate_sweeps(recording))
+        for stored, again in zip(sweeps, replay(recording), strict=True):
+            np.testing.assert_allclose(again.values, stored.values, atol=1e-3)
+    assert (header.array.shape, header.source, header.seed, header.radio["rx_gain_db"]) == ((4, 4), "sim", 1, [30, 30])
+    assert header.rig_toml == (VERSION_1 / "rig.toml").read_text()
+    assert header.calibration == (VERSION_1 / "calibration.h5").read_bytes()
+    assert [sweep.index for sweep in sweeps] == [0, 1, 2] and sorted(sweeps[2].order) == list(range(16))
+    assert sweeps[2].place.coordinates == pytest.approx(sweeps[2].truth[0].coordinates)
+    for result in results:
+        strongest = result.estimate.paths[0]
+        assert np.degrees([strongest.elevation_rad, strongest.azimuth_rad]) == pytest.approx([10, 70], abs=0.7)
+
+
+def test_version_1_calibration_and_rig():
+    calibration, rig = calib.load(VERSION_1 / "calibration.h5"), load_rig(VERSION_1 / "rig.toml")
+    assert (calibration.kind, calibration.quality.places, len(calibration.gains)) == ("over the air", 6, 16)
+    assert (calibration.array, calibration.carrier_hz) == (rig.geometry, rig.carrier_hz)
+
+
+@pytest.mark.parametrize(("name", "method"), [("xl-28ghz", "antenna"), ("moving", "joint"), ("fading", "correlation")])
+def test_the_samples_show_their_scenes(name, method):
+    with Recording(RECORDINGS / f"{name}.h5") as recording:
+        results = list(estimate_sweeps(recording, method))[-10:]
+    misses_rad = [min(map(each.estimate.paths[0].angle_to, each.sweep.truth)) for each in results]
+    assert np.degrees(np.median(misses_rad)) < 1
