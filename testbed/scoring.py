@@ -16,7 +16,7 @@ _SAME_PATH_RAD = math.radians(10)
 class Score:
     true: int  # how many paths there are
     found: int
-    errors: list[tuple[float, float, float]]  # elevation_rad, azimuth_rad, range_m of each match; NaN for a far path
+    errors: list[tuple[float, float, float]]  # elevation_rad, azimuth_rad, range_m of each match; NaN if one is far
     nmse: float  # of the whole array's channel
 
 
@@ -44,4 +44,5 @@ def score(estimate: Estimate, truth: Sequence[ChannelPath], aligned: bool = Fals
 
 
 def _range_error_m(found: ChannelPath, true: ChannelPath) -> float:
-    return found.range_m - true.range_m if true.range_m < math.inf else math.nan
+    error_m = found.range_m - true.range_m
+    return error_m if math.isfinite(error_m) else math.nan

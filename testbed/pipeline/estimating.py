@@ -5,9 +5,11 @@ import math
 import os
 from collections import deque
 from collections.abc import Generator, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
-from itertools import chain, cycle, islice
+from itertools import islice
+from queue import SimpleQueue
 
 import numpy as np
 
@@ -20,6 +22,7 @@ from testbed.sweep import Flag, Header, Source, Sweep
 
 _log = logging.getLogger(__name__)
 _BATCH_SWEEPS = 64
+_BATCHES_PER_WORKER = 3
 _SWEEPS_PER_WORKER = 500  # for fewer, starting a process takes longer than it saves
 _HOPS = "at sweep %d the carrier hops to %.9g GHz, but the calibration holds for %.9g GHz alone"
 _MAX_NAMED = 50  # sweeps that are passed over
@@ -52,21 +55,28 @@ class Estimation:
             yield Result(sweep, method.estimate(snapshot))
 
     def _shared_out(self, sweeps: Iterable[Sweep], cores: int) -> Generator[Result, None, None]:
-        """Each worker holds one batch at a time, so that order is kept and memory stays flat."""
+        """A few batches wait their turn, so that no worker idles behind a slow one and memory stays flat."""
         pairs = self._snapshots(sweeps)
-        batches = iter(lambda: list(islice(pairs, _BATCH_SWEEPS)), [])
-        with ExitStack() as stack:
-            workers = [
-                stack.enter_context(closing(Worker(self.method, self.options, speaks=not n))) for n in range(cores)
-            ]
-            held: deque[list[Sweep]] = deque([] for _ in workers)
-            for worker, batch in zip(cycle(workers), chain(batches, [[]] * cores)):
-                finished = held.popleft()
-                estimates = worker.collect() if finished else []
-                if batch:
-                    worker.submit([snapshot for _, snapshot in batch])
-                held.append([sweep for sweep, _ in batch])
-                yield from map(Result, finished, estimates)
+        idle: SimpleQueue[Worker] = SimpleQueue()
+
+        def results_of(batch: list[tuple[Sweep, Snapshot]]) -> Iterator[Result]:
+            batch_sweeps, snapshots = zip(*batch, strict=True)
+            worker = idle.get()
+            try:
+                return map(Result, batch_sweeps, worker.estimate_each(snapshots))
+            finally:
+                idle.put(worker)
+
+        with ThreadPoolExecutor(cores) as threads, ExitStack() as workers:
+            for number in range(cores):
+                idle.put(workers.enter_context(closing(Worker(self.method, self.options, speaks=not number))))
+            waiting: deque[Future[Iterator[Result]]] = deque()
+            while batch := list(islice(pairs, _BATCH_SWEEPS)):
+                waiting.append(threads.submit(results_of, batch))
+                if len(waiting) > _BATCHES_PER_WORKER * cores:
+                    yield from waiting.popleft().result()
+            for future in waiting:
+                yield from future.result()
 
     def _snapshots(self, sweeps: Iterable[Sweep]) -> Iterator[tuple[Sweep, Snapshot]]:
         hopped = False

@@ -9,6 +9,7 @@ import logging.handlers
 import os
 import pickle
 import sys
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 from subprocess import PIPE, Popen
@@ -26,27 +27,21 @@ class Worker:
         command, environment = [sys.executable, "-P", "-m", __name__], os.environ | _ONE_THREAD
         self._process = Popen(command, stdin=PIPE, stdout=PIPE, env=environment, start_new_session=True)
         self._requests, self._replies = cast(IO[bytes], self._process.stdin), cast(IO[bytes], self._process.stdout)
-        self._snapshots: list[Snapshot] = []
         _send(self._requests, (method, options, speaks))
 
     def estimate(self, snapshot: Snapshot) -> Estimate:
-        self.submit([snapshot])
-        return self.collect()[0]
+        return self.estimate_each([snapshot])[0]
 
-    def submit(self, snapshots: list[Snapshot]) -> None:
-        self._snapshots = snapshots
-        with suppress(BrokenPipeError):  # `collect` reports it
-            _send(self._requests, snapshots)
-
-    def collect(self) -> list[Estimate]:
+    def estimate_each(self, snapshots: Sequence[Snapshot]) -> list[Estimate]:
         try:
+            _send(self._requests, snapshots)
             while isinstance(reply := pickle.load(self._replies), logging.LogRecord):
                 logging.getLogger(reply.name).handle(reply)
-        except (EOFError, pickle.UnpicklingError):
+        except (BrokenPipeError, EOFError, pickle.UnpicklingError):
             raise RunError(f"the estimator's process ended early, with status {self._process.wait()}") from None
         if isinstance(reply, Exception):
             raise reply
-        return [Estimate(snapshot, *fields) for snapshot, fields in zip(self._snapshots, reply, strict=True)]
+        return [Estimate(snapshot, *fields) for snapshot, fields in zip(snapshots, reply, strict=True)]
 
     def give_way(self) -> None:
         """Where cores are short, let other processes come first."""
