@@ -1,6 +1,8 @@
 """MATLAB's .mat files: v5 (also saved as -v6 and -v7), and v7.3, which is HDF5."""
 
 import math
+import subprocess
+import sys
 import warnings
 import zlib
 from collections.abc import Iterator
@@ -49,6 +51,7 @@ def _v5_variables(path: Path, wanted: str) -> dict[str, Variable]:
     names = [name for name, (shape, kind) in listed.items() if kind in _NUMERIC or (name, shape) == (parent, (1, 1))]
     if sum(math.prod(listed[name][0]) for name in names) > MAX_VALUES:
         raise InputError(f"its arrays are past the limit of {MAX_VALUES:,} values; save the snapshots by themselves")
+    _try_loading(path, names)
     loaded = scipy_io.loadmat(str(path), appendmat=False, variable_names=names)
     variables: dict[str, Variable] = {}
     for name, (shape, kind) in listed.items():
@@ -58,6 +61,14 @@ def _v5_variables(path: Path, wanted: str) -> dict[str, Variable]:
             advice = f"; name a field as --variable {name}.FIELD" if kind == "struct" else ""
             variables[name] = Variable(shape, f"a {kind} array{advice}", partial(np.empty, 0))
     return variables
+
+
+def _try_loading(path: Path, names: list[str]) -> None:
+    """SciPy's reader crashes its process on some damaged type tags, so another process tries first."""
+    load = "import sys, scipy.io; scipy.io.loadmat(sys.argv[1], appendmat=False, variable_names=sys.argv[2:])"
+    trial = subprocess.run([sys.executable, "-P", "-c", load, path, *names], capture_output=True, errors="replace")
+    if trial.returncode:
+        raise ValueError(trial.stderr.strip().rpartition("\n")[2] or "it crashes SciPy's reader")
 
 
 def _fields(name: str, value: Any) -> Iterator[tuple[str, Variable]]:

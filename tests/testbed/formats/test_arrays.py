@@ -198,3 +198,11 @@ def test_data_in_another_file_is_not_followed(refused, grids, kind):
             layout[:] = h5py.VirtualSource("other.h5", "H", grids.shape)
             file.create_virtual_dataset("snapshots", layout)
     assert "not followed" in refused("a.mat", *FLAGS)
+
+
+@pytest.mark.parametrize("kind", [0, 14, 200])
+def test_a_v5_file_with_a_damaged_type_tag(refused, grids, kind):
+    scipy.io.savemat("a.mat", {"snapshots": grids})
+    doubles, damaged = (np.int32([each, 8 * grids.size]).tobytes() for each in (9, kind))
+    Path("a.mat").write_bytes(Path("a.mat").read_bytes().replace(doubles, damaged))
+    assert "damaged" in refused("a.mat", *FLAGS)
