@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.patheffects import withStroke
 
 from estimator import ChannelPath, Estimate
 from estimator.arrays import FloatArray
@@ -65,7 +66,8 @@ def draw_spectrum(axes: Axes, result: Result) -> None:
     for path in result.estimate.paths:
         place, colour = (math.degrees(path.azimuth_rad), math.degrees(path.elevation_rad)), colour_of(path.id)
         axes.plot(*place, "o", markersize=13, markerfacecolor="none", markeredgewidth=1.8, color=colour)
-        axes.annotate(str(path.id), place, xytext=(8, 6), textcoords="offset points", color=colour, weight="bold")
+        label = axes.annotate(str(path.id), place, (8, 6), textcoords="offset points", color=colour, weight="bold")
+        label.set_path_effects([withStroke(linewidth=2.5, foreground="white")])
     _draw_ellipses_and_truth(axes, result, truth_colour="gold")
     axes.set(xlim=(0, 180), ylim=(-90, 90), xticks=range(0, 181, 30), yticks=range(-90, 91, 30))
     axes.set(title="Angle spectrum", xlabel="azimuth (deg)", ylabel="elevation (deg)")

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, StrMethodFormatter
 
 from estimator import ChannelPath
 from testbed.pipeline.estimating import Result
@@ -21,7 +22,7 @@ QUANTITIES: dict[str, Callable[[Any], float]] = {
 
 def draw_history(panels: Sequence[Axes], history: Sequence[Result]) -> None:
     """One panel for each of QUANTITIES. The truth is drawn in black; an import has no times, so sweeps are counted."""
-    timed = history[-1].sweep.time_s > history[0].sweep.time_s
+    timed = any(result.sweep.time_s != result.sweep.index for result in history)
     found, true = defaultdict(list), []
     for result in history:
         when = result.sweep.time_s if timed else result.sweep.index
@@ -45,6 +46,7 @@ def _fit_ranges(axes: Axes, ranges_m: list[float]) -> None:
     """A far path that is now and then given a huge range must not flatten the rest."""
     if not ranges_m:
         axes.text(0.5, 0.5, "no near path", transform=axes.transAxes, ha="center", color="0.45")
-        axes.set(xticks=[], yticks=[])
+        axes.set(yticks=[])
     elif max(ranges_m) > 20 * min(ranges_m):
-        axes.set_yscale("log")
+        axes.set_yscale("log", subs=())
+        axes.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter=StrMethodFormatter("{x:g}"))

@@ -46,9 +46,8 @@ def overview_figure(history: Sequence[Result], shown: Result, name: str) -> Figu
     for row in middle:
         for axes, path in zip(row.subplots(1, len(close_ups), squeeze=False)[0], close_ups, strict=True):
             draw_close_up(axes, shown, path)
-    along_row, along_column = phases.subplots(1, 2, width_ratios=(3, 1))
-    draw_phases(along_row, along_column, shown)
-    draw_history(bottom.subplots(1, len(QUANTITIES)), history)
+    draw_phases(phases, shown)
+    draw_history(bottom.subplots(1, len(QUANTITIES), sharex=True), history)
     title = [printable(name), f"sweep {shown.sweep.index}", estimate.method, *facts.quality(estimate)]
     title += ["+ marks the truth"] * bool(truth_of(shown.sweep))
     lines = [facts.joined(title), *(textwrap.shorten(f"Warning: {each}", 130) for each in estimate.warnings[:2])]

@@ -1,7 +1,7 @@
 """Measured against fitted phase across the array."""
 
 import numpy as np
-from matplotlib.axes import Axes
+from matplotlib.figure import SubFigure
 
 from estimator import ChannelPath, channel_of
 from estimator.paths import coordinates_of
@@ -10,7 +10,7 @@ from testbed.pipeline.estimating import Result
 from testbed.plots.style import colour_of
 
 
-def draw_phases(along_row: Axes, along_column: Axes, result: Result) -> None:
+def draw_phases(figure: SubFigure, result: Result) -> None:
     """Along the fullest row and column. The strongest path's plane wave is taken off, or the phase would only wrap."""
     estimate, snapshot = result.estimate, result.estimate.snapshot
     array, strongest = snapshot.array, estimate.paths[0] if estimate.paths else ChannelPath(0, np.pi / 2)
@@ -21,8 +21,10 @@ def draw_phases(along_row: Axes, along_column: Axes, result: Result) -> None:
     measured = np.isfinite(grids["measured"])
     row, col = measured.sum(axis=1).argmax(), measured.sum(axis=0).argmax()
     x, z = (axis.reshape(array.shape) for axis in array.positions())
-    cuts = ((along_row, np.s_[row, :], x, "x", f"row {row}"), (along_column, np.s_[:, col], z, "z", f"column {col}"))
-    for axes, cut, positions_m, axis, name in cuts:
+    cuts = [(np.s_[row, :], x, "x", f"row {row}"), (np.s_[:, col], z, "z", f"column {col}")]
+    cuts = cuts[:1] if array.rows == 1 else cuts[1:] if array.cols == 1 else cuts
+    panels = figure.subplots(1, len(cuts), squeeze=False, width_ratios=(3, 1)[: len(cuts)])[0]
+    for axes, (cut, positions_m, axis, name) in zip(panels, cuts, strict=True):
         for label, grid in grids.items():
             phase_deg = np.angle((grid / plane.reshape(array.shape))[cut], deg=True)
             if label == "measured":
@@ -32,7 +34,7 @@ def draw_phases(along_row: Axes, along_column: Axes, result: Result) -> None:
             line = (np.insert(each, wraps, np.nan) for each in (positions_m[cut], phase_deg))
             colour, width = ("black", 0.6) if label == "true" else (colour_of(1), 1.6)
             axes.plot(*line, "--" if label == "true" else "-", color=colour, linewidth=width, label=label)
-        axes.set(title=f"Phase along {name}", xlabel=f"{axis} (m)", ylim=(-185, 185), yticks=range(-180, 181, 90))
-    along_row.set_ylabel("phase less the strongest\npath's plane wave (deg)")
-    along_row.legend(loc="upper center", ncols=3, fontsize="small")
-    along_column.set_ylabel("phase (deg)")
+        axes.set(title=f"Phase along {name}", xlabel=f"{axis} (m)", ylabel="phase (deg)")
+        axes.set(ylim=(-185, 185), yticks=range(-180, 181, 90))
+    panels[0].set_ylabel("phase less the strongest\npath's plane wave (deg)")
+    panels[0].legend(loc="upper center", ncols=3, fontsize="small")

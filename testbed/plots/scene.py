@@ -28,7 +28,10 @@ def draw_scene(axes: Axes, result: Result) -> None:
             axes.plot(*([each * max(1 - spread, 0), each * (1 + spread)] for each in (x, y)), color=colour, linewidth=3)
             axes.plot(x, y, "o", color=colour)
     for place in truth:
-        axes.plot(*_from_above(place, reach_m), color="black", **TRUTH)
+        x, y = _from_above(place, reach_m)
+        axes.plot(x, y, color="black", **TRUTH)
+        if place.range_m == math.inf:
+            axes.plot([0, x], [0, y], ":", color="black", linewidth=0.6)
     axes.set(xlim=(-1.15 * reach_m, 1.15 * reach_m), ylim=(-0.15 * reach_m, 1.15 * reach_m), aspect="equal")
     axes.set(title="Scene from above", xlabel="x, along the array (m)", ylabel="y, broadside (m)")
     axes.grid(alpha=0.3)

@@ -5,7 +5,7 @@ import pytest
 from matplotlib.path import Path as Outline
 
 from estimator import Options, make_method
-from testbed import estimate_sweeps, load_rig, open_live
+from testbed import Recording, estimate_sweeps, load_rig, open_live
 from testbed.plots.angles import angle_spectrum, error_ellipse
 from testbed.plots.overview import overview_figure
 from tests.estimator.joint.scenes import Scene
@@ -35,6 +35,16 @@ def test_every_axis_carries_a_unit():
         for axes in panels
         for label in (axes.get_xlabel(), axes.get_ylabel())
     )
+
+
+def test_an_imported_line_array_has_no_clock_and_no_column(cli):
+    np.savez("line.npz", snapshots=np.ones((3, 1, 16), complex), carrier_hz=3e9, spacing_m=[0.05, 0.05], noise_var=0.01)
+    cli("import", "line.npz", "line.h5")
+    with Recording("line.h5") as recording:
+        history = list(estimate_sweeps(recording))
+    labels = {axes.get_title(): axes.get_xlabel() for axes in overview_figure(history, history[-1], "line.h5").axes}
+    assert labels["Azimuth over time"] == "sweep"
+    assert [title for title in labels if title.startswith("Phase")] == ["Phase along row 0"]
 
 
 def test_the_spectrum_peaks_at_a_near_source():
