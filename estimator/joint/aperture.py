@@ -85,6 +85,15 @@ class Aperture:
         """How far from broadside, in u, a grid's cell may lie and still be the nearest to a visible direction."""
         return 1 + min(0.5, *self.beamwidths) / 4
 
+    @cached_property
+    def quadratics(self) -> FloatArray:
+        """The polynomials in x and z of degree one and two, orthonormal under the weights. -> [N, up to 5]."""
+        (x, z), weights = self.antennas[:2] / (self.diameter or 1), self.antennas[2][:, None]
+        terms = np.column_stack([x, z, x * x, z * z, x * z])
+        centred = (terms - np.average(terms, axis=0, weights=weights[:, 0] ** 2)) * weights
+        basis, sizes, _ = np.linalg.svd(centred, full_matrices=False)
+        return basis[:, sizes > 1e-9 * sizes[0]] / weights
+
     def visible(self, ux: float, uz: float) -> tuple[float, float]:
         """Bring a direction inside the unit circle, giving way along the axis that is measured less sharply."""
         if math.hypot(ux, uz) <= 1:

@@ -5,12 +5,14 @@ phantoms. The sign is a crowd of overlapping paths, so each crowd is taken out a
 """
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
 from estimator.joint.crowds import crowds
 from estimator.joint.problem import Fit, Problem, path_at
 from estimator.joint.selection import grow, prune
+from estimator.joint.splitting import splits
 from estimator.joint.waves import GAIN_RE, INVERSE_RANGE
 
 _SUSPECT_DEVIATIONS = 2.0  # of the residual above the given noise
@@ -21,7 +23,7 @@ _SHAKES = 8
 
 def repair(problem: Problem, fit: Fit) -> Fit:
     for attempt in range(_ROUNDS):
-        starts = _other_starts(problem, fit, attempt)
+        starts = chain(_other_starts(problem, fit, attempt), splits(problem, fit))
         rivals = (prune(problem, grow(problem, prune(problem, start), most=fit.size)) for start in starts)
         if better := next((rival for rival in rivals if problem.advantage(rival, fit) > 1), None):
             fit = grow(problem, better)

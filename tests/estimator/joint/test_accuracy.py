@@ -5,6 +5,9 @@ import pytest
 
 from estimator import ChannelPath, Options, make_method
 from estimator.bounds.physical import physical_bound
+from estimator.joint.plans import problem_of
+from estimator.joint.selection import grow
+from estimator.joint.splitting import splits
 from tests.estimator.joint.scenes import Scene, drawn, full
 from tests.estimator.paper.scenes import CARRIER_HZ, degrees_of, noise, without
 
@@ -64,6 +67,17 @@ def test_paths_that_share_a_coordinate_are_split(places, turn):
     estimate = joint(scene.snapshot(RNG(1)))
     assert len(estimate.paths) == 2
     assert np.mean(abs(estimate.channel().ravel() - scene.channel()) ** 2) < scene.noise_var / 3
+
+
+@pytest.mark.parametrize("turn", [1, 1j])
+def test_one_wave_fitted_between_two_close_paths_is_split_and_a_true_one_is_not(turn):
+    def tried(places, gains):
+        problem = problem_of(full((4, 8), places=places, gains=gains, noise_var=1e-5).snapshot(RNG(0)), Options())
+        return list(splits(problem, grow(problem, problem.empty_fit(), most=1)))
+
+    (fit,) = tried(((5, 88, np.inf), (12, 91, np.inf)), (1, turn))
+    np.testing.assert_allclose(np.sort(np.degrees(np.arcsin(fit.paths[:, 1]))), [5, 12], atol=0.5)
+    assert tried(((5, 88, np.inf),), (turn,)) == []
 
 
 @pytest.mark.parametrize("noise_var", [0.0, None])
