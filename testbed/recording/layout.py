@@ -145,7 +145,8 @@ def unpack(rows: NDArray[np.void]) -> Iterator[Sweep]:
     def column(name: str, as_lists: bool = False) -> Any:
         if name not in (rows.dtype.names or ()):
             return [None] * len(rows)
-        return rows[name].tolist() if as_lists else rows[name].copy()
+        # A copy for each row: a view would keep the whole block in memory for as long as one sweep is kept.
+        return rows[name].tolist() if as_lists else [row.copy() for row in rows[name]]
 
     scalars = (column(name, as_lists=True) for name in ("sweep", "time_s", "carrier_hz", "noise_var", "place", "truth"))
     arrays = (column(name) for name in ("snapshots", "flags", "order", "raw"))

@@ -31,6 +31,11 @@ def path(tmp_path):
     return tmp_path / "r.h5"
 
 
+def test_a_kept_sweep_does_not_hold_its_neighbours_in_memory(path):
+    with Recording(path) as recording:
+        assert [each.values.base for each in recording] == [None] * 5
+
+
 @given(
     seed=st.integers(0, 2**32),
     count=st.integers(1, 7),
