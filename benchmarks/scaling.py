@@ -15,7 +15,7 @@ from harness import CARRIER_HZ, Cost, cross, record, report, run
 from estimator import Array
 from testbed.studies.scenes import draw_paths
 
-SHORT, TRIES = 10, 3
+SHORT, TRIES, PAIRS = 10, 3, 5
 
 
 def estimate(recording: Path, *flags: object, cores: int = 1, **environment: str) -> Cost:
@@ -58,9 +58,9 @@ def figures(folder: Path) -> Iterator[bool]:
     yield report("antenna against joint, new scenes", ms["new scenes"] / ms["antenna"], "times", least=1)
     yield report("A sweep at ten times the antennas", ms["47x495"] / ms["new scenes"], "times", most=15)
     yield report("Memory at ten times the antennas", tries[0]["47x495"][1].peak_mb, "MB", most=1000)
-    pairs = [[estimate(long, "--independent", cores=cores) for cores in (1, 2)] for _ in range(2)]
-    one_s, two_s = np.min([[cost.seconds for cost in pair] for pair in pairs], axis=0)
-    yield report("Two cores against one, 20,000 sweeps, start to end", one_s / two_s, "times", least=1.7)
+    pairs = [[estimate(long, "--independent", cores=cores) for cores in (1, 2)] for _ in range(PAIRS)]
+    speed_up = float(np.median([one.seconds / two.seconds for one, two in pairs]))
+    yield report("Two cores against one, 20,000 sweeps, start to end", speed_up, "times", least=1.7)
     yield report(
         "Memory at ten times the sweeps", pairs[0][0].peak_mb / tries[0]["new scenes"][1].peak_mb, "times", most=1.1
     )
