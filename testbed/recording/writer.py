@@ -42,7 +42,10 @@ class Recorder:
         self._sweeps_per_file = sweeps_per_file or sweeps or OPEN_ENDED_SWEEPS_PER_FILE
         self._part = _first_part()
         self._file: _ReservedFile | None = None
+        self._first: _ReservedFile | None = None  # it stays locked throughout, as its name stands for the whole run
         check_output(self.path, force=force)
+        if not 0 < sweeps <= self._sweeps_per_file:
+            check_output(self._part.next_path(self.path), force=force)
 
     def append(self, sweep: Sweep) -> None:
         try:
@@ -55,8 +58,8 @@ class Recorder:
         self.count += 1
 
     def close(self) -> None:
-        if self._file:
-            self._file.close()
+        for file in filter(None, (self._file, self._first)):
+            file.close()
 
     def __enter__(self) -> Self:
         return self
@@ -71,13 +74,14 @@ class Recorder:
         capacity = min(self._sweeps_per_file, max(1, MAX_FILE_BYTES // row_type.itemsize))
         if self._sweeps > self.count:
             capacity = min(capacity, self._sweeps - self.count)
-        scratch = scratch_beside(self.path)
+        scratch, full = scratch_beside(self.path), self._file
+        self._first = self._first or full
         try:
-            full, self._file = self._file, _ReservedFile(scratch, self._header, self._part, row_type, capacity)
+            self._file = _ReservedFile(scratch, self._header, self._part, row_type, capacity)
             _publish(scratch, self.path, self._force)
         finally:
             scratch.unlink(missing_ok=True)
-        if full:  # only now, so that a follower always finds either a live writer or the next file
+        if full and full is not self._first:  # only now, so that a follower always finds a live writer or the next file
             full.close()
         return self._file
 

@@ -135,6 +135,23 @@ def test_the_second_of_two_captures_on_one_file_is_refused(tmp_path, force):
     assert [each.name for each in tmp_path.iterdir()] == ["r.h5"]
 
 
+def test_a_capture_that_has_rolled_over_still_guards_its_name(tmp_path):
+    with Recorder(tmp_path / "r.h5", HEADER, sweeps_per_file=2) as recorder:
+        for index in range(7):
+            recorder.append(sweep(index))
+        with pytest.raises(InputError, match=r"r\.h5 is being written"):
+            Recorder(tmp_path / "r.h5", HEADER, 1, force=True)
+    assert indices(tmp_path / "r.h5") == list(range(7))
+    Recorder(tmp_path / "r.h5", HEADER, 1, force=True)
+
+
+def test_an_old_part_in_the_way_is_named_before_the_first_sweep(path):
+    path.rename(path.with_name("r.part2.h5"))
+    with pytest.raises(InputError, match=r"part2\.h5 exists"):
+        Recorder(path, HEADER)
+    Recorder(path, HEADER, 5)
+
+
 def test_a_full_disk_at_a_roll_over_keeps_every_sweep(tmp_path, monkeypatch):
     def no_space(*_):
         raise OSError(errno.ENOSPC, "")
