@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from enum import IntFlag
 from typing import Any, Protocol
 
 import numpy as np
@@ -11,8 +10,11 @@ from estimator import Array, ChannelPath, Place, Snapshot
 from estimator.arrays import ComplexArray, IntArray
 
 
-class Flag(IntFlag):
-    """Why an antenna's value is not to be trusted in one sweep."""
+class Flag:
+    """The bits that say why an antenna's value is not to be trusted in one sweep.
+
+    Not an enum: NumPy probes an enum's attributes in Python code, and drops a Ctrl-C that arrives meanwhile.
+    """
 
     CLIPPED = 1
     PILOT_LOST = 2

@@ -1,14 +1,13 @@
 """The `testbed` command. Each subcommand is one thin module, which imports its heavy parts only when it runs."""
 
 import logging
-import signal
 import sys
 from importlib import import_module
 
 import typer
 
-from drivers.interrupts import stop_signals
 from estimator import InputError, RunError
+from testbed.pipeline.stopping import heed_stop_signals
 from testbed.views.console import show_log_messages
 
 # In the order of `--help`. The module of that name holds a function `command`, and an `EXAMPLE` line.
@@ -47,8 +46,7 @@ def _before_any_command() -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 when done, 2 on bad usage or input, 1 on a failure while running, and 130 when interrupted."""
-    for each in stop_signals():  # so that all of them clean up as Ctrl-C does
-        signal.signal(each, signal.default_int_handler)
+    heed_stop_signals()
     try:
         app(arguments, prog_name="testbed")
     except (InputError, RunError, OSError, MemoryError) as error:

@@ -15,6 +15,7 @@ from testbed.pipeline.estimating import Estimation
 from testbed.pipeline.outputs import Outputs
 from testbed.pipeline.reporting import Reporter
 from testbed.pipeline.sideline import Sideline
+from testbed.pipeline.stopping import stop_if_asked
 from testbed.recording import Recorder, Recording
 from testbed.sweep import Header, Source
 from testbed.views.status import Status
@@ -76,6 +77,7 @@ def run_estimate(path: Path, job: Job, *, follow: bool = False) -> None:
                 for result in results:
                     status.part = recording.reading
                     reporter.deliver(result)
+                    stop_if_asked()
         finally:
             reporter.summarise(estimation.passed_over + len(recording.damaged))
     if not status.estimated:
@@ -107,5 +109,6 @@ def run_capture(opening: AbstractContextManager[Source], capture: Capture, job: 
                 status.note_recorded(sweep, recorder.path)
                 if sideline:
                     sideline.notify()
+                stop_if_asked()
     if not status.recorded:
         raise InputError("the source holds no whole sweep, so nothing was recorded")
