@@ -84,6 +84,7 @@ def command(
     from testbed.formats.hints import Hints
     from testbed.formats.registry import files_of, read_sweeps
     from testbed.recording import write_recording
+    from testbed.views.facts import counted
 
     hints = Hints(
         carrier_hz=carrier_hz,
@@ -112,8 +113,8 @@ def command(
     if not quiet:
         array, (vertical_m, horizontal_m) = header.array, header.array.spacing_m
         stderr.print(
-            f"Wrote {printable(str(output))}: {len(sweeps):,} sweep{'s' * (len(sweeps) != 1)}, "
-            f"{len(header.antennas):,} antennas of {array.rows} rows x {array.cols} columns, "
+            f"Wrote {printable(str(output))}: {counted(len(sweeps), 'sweep')}, "
+            f"{len(header.antennas):,} antennas of {counted(array.rows, 'row')} x {counted(array.cols, 'column')}, "
             f"pitch {vertical_m * 1e3:.4g} x {horizontal_m * 1e3:.4g} mm, carrier {header.carrier_hz / 1e9:.6g} GHz"
             + " at first"
             * any(sweep.carrier_hz != header.carrier_hz for sweep in sweeps)

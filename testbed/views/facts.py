@@ -48,6 +48,10 @@ def antenna_faults(header: Header, sweep: Sweep | None, calibration: Calibration
     return [f"{len(each)} {cause}: {_named(header.array, each)}" for cause, each in causes.items() if len(each)]
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
 def joined(phrases: Iterable[str]) -> str:
     return ", ".join(phrases)
 

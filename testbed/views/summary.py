@@ -8,6 +8,7 @@ from rich.console import Console
 
 from testbed.scoring import Score, score
 from testbed.views import facts
+from testbed.views.facts import counted
 from testbed.views.rows import print_rows
 from testbed.views.status import Status
 from testbed.views.table import path_table
@@ -25,16 +26,16 @@ def _rows(status: Status, passed_over: int) -> Iterator[tuple[str, str]]:
     rate = facts.rate(status.sweeps_per_s)
     if status.capturing:
         onward = f" and on to {status.part.name}" if status.part and status.part != status.path else ""
-        yield "Recorded", facts.joined([f"{status.recorded:,} sweeps to {status.path}{onward}", *rate])
+        yield "Recorded", facts.joined([f"{counted(status.recorded, 'sweep')} to {status.path}{onward}", *rate])
     if status.result:
         estimate = status.result.estimate
-        counts = [f"{status.estimated:,} sweeps with {estimate.method}", *([] if status.capturing else rate)]
+        counts = [f"{counted(status.estimated, 'sweep')} with {estimate.method}", *([] if status.capturing else rate)]
         counts += [f"{passed_over:,} passed over"] * bool(passed_over)
         counts += [f"{status.skipped:,} skipped to keep up"] * bool(status.skipped)
         yield "Estimated", facts.joined(counts)
         yield (
             f"Sweep {status.result.sweep.index}",
-            facts.joined([f"{len(estimate.paths)} paths", *facts.quality(estimate)]),
+            facts.joined([counted(len(estimate.paths), "path"), *facts.quality(estimate)]),
         )
         yield "Calibration", facts.calibration_in_use(status.calibration)
     if faults := facts.antenna_faults(status.header, status.sweep, status.calibration):
@@ -43,16 +44,14 @@ def _rows(status: Status, passed_over: int) -> Iterator[tuple[str, str]]:
         aligned = status.calibration is not None
         yield from against_truth([score(each.estimate, each.sweep.truth or (), aligned) for each in status.sample])
     for kind, count in status.warning_counts.most_common():
-        yield "Warning", f"in {count:,} of {status.estimated:,} sweeps, {status.warning_texts[kind]}"
+        yield "Warning", f"in {count:,} of {counted(status.estimated, 'sweep')}, {status.warning_texts[kind]}"
 
 
 def against_truth(scores: list[Score]) -> Iterator[tuple[str, str]]:
     errors = [error for each in scores for error in each.errors]
     true, found = (sum(counts) for counts in zip(*((each.true, each.found) for each in scores), strict=True))
-    yield (
-        "Against truth",
-        f"{len(errors):,} of {true:,} paths found, {found - len(errors):,} extra, in {len(scores):,} sweeps",
-    )
+    counts = f"{len(errors):,} of {counted(true, 'path')} found, {found - len(errors):,} extra"
+    yield "Against truth", f"{counts}, in {counted(len(scores), 'sweep')}"
     if errors:
         elevation_rad, azimuth_rad, _ = np.median(np.abs(errors), axis=0)
         medians = [f"elevation {math.degrees(elevation_rad):.2g} deg", f"azimuth {math.degrees(azimuth_rad):.2g} deg"]
