@@ -14,7 +14,8 @@ import numpy as np
 from drivers.simulator.radio import Simulator
 from estimator import InputError, Place, RunError
 from testbed.acquisition.bench import Bench, Connection
-from testbed.acquisition.demodulation import demodulate
+from testbed.acquisition.demodulation import Demodulated, demodulate
+from testbed.acquisition.mirroring import mirror_doubt
 from testbed.acquisition.schedule import shuffled_order
 from testbed.rig import Rig
 from testbed.sweep import Flag, Header, Source, Sweep
@@ -56,6 +57,7 @@ class _Live:
         rig, connection = bench.rig, bench.connection
         self._rng = np.random.default_rng(connection.seed)
         self._failures = 0  # since the last whole sweep
+        self._pilot_checked = False
         bench.open()
         self._settings = dict(bench.radio.settings)
         radio = self._settings | (self._chip_phase() if len(set(rig.wiring.references)) > 1 else {})
@@ -83,6 +85,7 @@ class _Live:
         if self._started_s is None:
             self._started_s = now_s
         result = demodulate(raw, order, bench.rig)
+        self._check_pilot_once(result)
         return Sweep(
             index,
             now_s - self._started_s,
@@ -95,6 +98,12 @@ class _Live:
             truth,
             raw if self._raw else None,
         )
+
+    def _check_pilot_once(self, result: Demodulated) -> None:
+        if not self._pilot_checked and result.noise_var is not None:  # or else its frequency is that of noise
+            self._pilot_checked = True
+            if doubt := mirror_doubt(result.pilot_hz, self._bench.rig):
+                logger.warning("%s", doubt)
 
     def _chip_phase(self) -> dict[str, Any]:
         """The phase of the second reference against the first, for the record: each sweep takes it out by itself."""

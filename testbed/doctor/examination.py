@@ -15,6 +15,7 @@ from testbed.doctor.survey import survey
 from testbed.rig import Rig
 
 SWEEPS = 16
+_LATER = "not checked until the faults above are mended"
 
 
 def examine(rig: Rig, connection: Connection) -> Generator[Finding, None, None]:
@@ -34,7 +35,8 @@ def examine(rig: Rig, connection: Connection) -> Generator[Finding, None, None]:
     except (InputError, RunError) as error:
         yield Finding(check, False, str(error))
     except OSError as error:
-        yield Finding(check, False, str(error), "Check the cables and the power of the radio and the switches.")
+        remedy = "Check the cables and the power of the radio and the switches."
+        yield Finding(check, False, f"the radio or a switch was lost: {error.strerror or error}", remedy)
     finally:
         bench.close()
 
@@ -66,16 +68,15 @@ def _settings(bench: Bench) -> str:
 
 def _listen(bench: Bench, rng: np.random.Generator) -> Iterator[Finding]:
     rig, heard = bench.rig, survey(bench, SWEEPS, rng)
-    yield Finding("sweeps", True, f"{SWEEPS} of {len(rig.antennas)} antennas; reads repeated: {bench.retries}")
+    yield Finding("sweeps", True, f"{SWEEPS}, each of {len(rig.antennas)} antennas; reads repeated: {bench.retries}")
     yield (pilot := check_pilot(heard, rig))
     yield (clipping := check_clipping(heard, rig))
-    if math.isnan(heard.noise_var):  # no dwell was usable
-        return
-    yield (snr := check_snr(heard, rig))
-    yield (phase := check_phase(heard, rig))
-    if snr.passed:
-        yield check_antennas(heard, rig)
+    usable = not math.isnan(heard.noise_var)  # in at least one dwell
+    yield (snr := check_snr(heard, rig) if usable else Finding("pilot SNR", None, _LATER))
+    # A reference at the edge of hearing makes the phase wander too, which would be blamed on the scene.
+    yield (phase := check_phase(heard, rig) if snr.passed else Finding("phase", None, _LATER))
+    yield check_antennas(heard, rig) if snr.passed else Finding("dead antennas", None, _LATER)
     if all(each.passed for each in (pilot, clipping, snr, phase)):
         yield check_ports(bench, heard, ~dead_antennas(heard), rng)
     else:
-        yield Finding("ports", None, "not checked until the faults above are mended")
+        yield Finding("ports", None, _LATER)

@@ -6,6 +6,7 @@ import numpy as np
 
 from drivers.interface import FULL_SCALE
 from estimator.arrays import BoolArray
+from testbed.acquisition.mirroring import mirror_doubt
 from testbed.doctor.finding import Finding, named
 from testbed.doctor.survey import Survey
 from testbed.rig import Rig
@@ -28,6 +29,8 @@ def check_pilot(survey: Survey, rig: Rig) -> Finding:
     if not NEAREST_PILOT * 0.9 <= abs(survey.pilot_hz) / rig.setup.sample_rate_hz <= 0.45:
         remedy = "That is too near DC or the band's edge. Move the transmitter's frequency, or radio.lo_hz."
         return Finding("pilot", False, detail, remedy)
+    if doubt := mirror_doubt(survey.pilot_hz, rig):
+        return Finding("pilot", False, detail, doubt)
     return Finding("pilot", True, detail)
 
 
@@ -59,12 +62,12 @@ def check_phase(survey: Survey, rig: Rig) -> Finding:
     means = survey.means
     across = (survey.values * np.exp(-1j * np.angle(means))).imag
     scatter = np.nansum(across**2) / max(np.isfinite(survey.values).sum() - len(means), 1)
-    power = max(survey.powers.mean(), survey.noise_var)
+    power = survey.powers.mean()
     total_deg, wander_deg = (
         math.degrees(math.sqrt(max(v, 0) / power)) for v in (scatter, scatter - survey.noise_var / 2)
     )
     detail = f"repeats within {total_deg:.1f} deg rms, of which {wander_deg:.1f} deg is not noise"
-    # At a low SNR, the estimate of the noise is itself uncertain by more than the limit.
+    # Near the lowest SNR, the estimate of the noise is itself uncertain by as much as the limit.
     if wander_deg > MAX_WANDER_DEG and scatter > survey.noise_var:
         remedy = "Keep the scene still, raise wiring.settle_s, and check that the reference bypasses the switch."
         return Finding("phase", False, detail, remedy)

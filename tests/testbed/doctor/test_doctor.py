@@ -7,7 +7,7 @@ from testbed.acquisition.bench import Connection
 from testbed.doctor.examination import examine
 from testbed.rig import load_rig
 from testbed.rig.reader import PRESETS
-from tests.rigs import emulating, is_silent_and_free, rig_with
+from tests.rigs import capture_from, emulating, is_silent_and_free, rig_with
 
 
 def failures(rig, uri=None):
@@ -73,3 +73,31 @@ def test_faults_on_the_way_to_the_radio(cli, monkeypatch):
     assert "Not ready: connection" in cli("doctor", "--uri", emulator.uri, status=1).out
     monkeypatch.setitem(sys.modules, "adi", None)
     assert "libiio0" in failures(rig, emulator.uri)["library"]
+
+
+@pytest.mark.parametrize("inverted", [False, True])
+@pytest.mark.parametrize("offset_hz", [250e3, -250e3])
+def test_a_wrong_word_on_the_converters_mirror_is_found_by_an_outside_pilot(caplog, inverted, offset_hz):
+    pilot = {"source": "external", "offset_hz": offset_hz}
+    right, wrong = (rig_with(radio={"inverted": each}, pilot=pilot) for each in (inverted, not inverted))
+    remedy = f"set radio.inverted = {str(inverted).lower()}"
+    with emulating(right) as emulator:
+        assert not failures(right, emulator.uri)
+        capture_from(emulator, right)
+        assert not caplog.text
+        assert remedy in failures(wrong, emulator.uri)["pilot"]
+        capture_from(emulator, wrong)
+        assert caplog.text.count(remedy) == 1
+
+
+def test_a_faint_pilot_is_not_blamed_on_the_scene_and_no_check_goes_unmentioned():
+    with emulating(load_rig("pluto-4x4")) as emulator:
+        faint = rig_with(pilot={"tx_gain_db": -89})
+        verdicts = {each.check: each.passed for each in examine(faint, Connection("iio", emulator.uri, seed=1))}
+    assert [verdicts[check] for check in ("pilot", "phase", "dead antennas", "ports")] == [False, None, None, None]
+
+
+def test_a_lost_connection_is_put_in_words():
+    rig = load_rig("pluto-4x4")
+    with emulating(rig, faults=Faults(disconnect_every=20)) as emulator:
+        assert failures(rig, emulator.uri)["sweeps"].startswith("the radio or a switch was lost: ")
