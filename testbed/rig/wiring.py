@@ -28,10 +28,14 @@ def wire(
     """The wiring of the selected antennas."""
     references = {receiver: radio.reference_of(receiver) for receiver in radio.receivers}
     antennas = select(selection, array)
+    planned = select(selection.model_copy(update={"dead": []}), array)
+    spares = np.setdiff1d(antennas, planned)  # drawn in place of dead ones
     if table:
         cables = _from_table(table, array, radio.receivers, routes)
     else:
-        cables = _in_order(antennas, selection, array, radio.receivers, len(routes))
+        cables = _in_order(planned, spares, array, radio.receivers, len(routes))
+    if len(spares) < len(antennas):
+        antennas = np.setdiff1d(antennas, np.setdiff1d(spares, list(cables)))
     for antenna in antennas.tolist():
         if antenna not in cables:
             raise InputError(
@@ -64,20 +68,19 @@ def _from_table(
 
 
 def _in_order(
-    antennas: IntArray, selection: Selection, array: Array, receivers: list[int], states: int
+    planned: IntArray, spares: IntArray, array: Array, receivers: list[int], states: int
 ) -> dict[int, tuple[int, int]]:
-    """The whole array if it fits, or else the selection, dealt out to the receivers in turn, state after state."""
+    """The whole array if it fits, or else the selection, dealt out to the receivers in turn, state after state.
+
+    A dead antenna keeps its port, so that marking one moves no cable. Spares take the ports that are left.
+    """
     room = states * len(receivers)
-    cabled: IntArray = np.arange(array.size)
-    if array.size > room:
-        # A dead antenna keeps its port, so that marking one moves no cable.
-        cabled = select(selection.model_copy(update={"dead": []}), array)
-        cabled = np.concatenate([cabled, np.setdiff1d(antennas, cabled)])
-    if len(cabled) > room:
+    if len(planned) > room:
         raise InputError(
-            f"selection needs {len(cabled)} ports, but switch.ports and radio.receivers give {room}; select fewer "
+            f"selection needs {len(planned)} ports, but switch.ports and radio.receivers give {room}; select fewer "
             "antennas, or add a [[switch]]"
         )
+    cabled = np.arange(array.size) if array.size <= room else np.concatenate([planned, spares])[:room]
     return {
         antenna: (turn // len(receivers), receivers[turn % len(receivers)])
         for turn, antenna in enumerate(cabled.tolist())

@@ -46,6 +46,18 @@ def test_marking_an_antenna_dead_moves_no_cable(ports):
     assert {antenna for antenna, _ in cables([]) - cables([[0, 61], [7, 3]])} == {61, 7 * 155 + 3}
 
 
+@pytest.mark.parametrize("with_table", [False, True])
+def test_a_dead_antenna_is_not_replaced_by_one_that_has_no_port(with_table):
+    def cables(dead, table=None):
+        selection = {"kind": "random", "count": 16, "dead": dead}
+        wiring = rig_with(array={"rows": 8, "cols": 8}, selection=selection, wiring={"table": table}).wiring
+        pairs = zip(wiring.antennas.tolist(), wiring.states.tolist(), strict=True)
+        return [[*divmod(antenna, 8), 1, port] for antenna, port in pairs]
+
+    table = cables([])
+    assert cables([table[3][:2]], table if with_table else None) == table[:3] + table[4:]
+
+
 def test_a_key_of_another_kind_is_pointed_out(caplog):
     rig_with("xl-28ghz", selection={"kind": "random", "count": 9})
     assert 'selection.extra has no effect on kind "random"' in caplog.text
