@@ -2,10 +2,11 @@
 
 import logging
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,12 @@ log = logging.getLogger(__name__)
 
 _NEAR_CARRIER = 1e-3  # relative; room for a carrier typed with four digits
 _SAME = 1e-6  # relative
+
+
+class _Run(NamedTuple):
+    name: str
+    header: Header
+    references: Iterator[Reference]
 
 
 def load_calibration(path: Path) -> Calibration:
@@ -60,16 +67,29 @@ def calibrate(
     picks the sweeps at that carrier. `base` is taken off first, and is part of the result.
     """
     names = names or [f"run {number + 1}" for number in range(len(sources))]
-    _check_alike(sources, names)
-    references: Iterable[Reference] = chain(*map(_references, sources, names, places or [None] * len(sources)))
-    if carrier_hz is not None:
-        references = _at_carrier(references, carrier_hz)
+    runs: list[_Run] = []  # only those that take part, as the others may well have another radio set-up
+    for source, name, place in zip(sources, names, places or [None] * len(sources), strict=True):
+        references = _at_carrier(_references(source, name, place), carrier_hz)
+        if first := next(references, None):
+            runs.append(_Run(name, source.header, chain([first], references)))
+        else:
+            log.warning("%s is passed over: it has no sweep%s.", name, " at that carrier" * (carrier_hz is not None))
+    if not runs:
+        at_carrier = "" if carrier_hz is None else f" at --carrier-hz {carrier_hz:g}"
+        raise InputError(f"there is no sweep{at_carrier} to calibrate from; `testbed info` shows what a file holds")
+    _check_alike(runs)
+    header, references = runs[0].header, chain(*(run.references for run in runs))
     if base is not None:
-        header = sources[0].header
         _check_suits(base, "the base calibration", replace(header, carrier_hz=carrier_hz or header.carrier_hz))
         references = (replace(each, snapshot=base.apply(each.snapshot)) for each in references)
-    solved = replace(over_the_air(references), radio=sources[0].header.radio)
+    solved = replace(over_the_air(references), radio=header.radio)
     return solved if base is None else base.then(solved)
+
+
+def extend(base: Calibration, added: Calibration) -> Calibration:
+    """The base, times a part that was measured without it. They must be of one array, and should be of one carrier."""
+    _check_suits(base, "the base calibration", Header(added.array, added.antennas, added.carrier_hz, added.kind))
+    return base.then(added)
 
 
 def summary_rows(calibration: Calibration) -> list[tuple[str, str]]:
@@ -122,26 +142,22 @@ def _references(source: Source, name: str, place: Place | None) -> Iterator[Refe
         log.info("%s: the place given here overrides that of %s.", name, _count(overridden, "sweep"))
 
 
-def _at_carrier(references: Iterable[Reference], carrier_hz: float) -> Iterator[Reference]:
-    found = False
-    for each in references:
-        if math.isclose(each.snapshot.carrier_hz, carrier_hz, rel_tol=_NEAR_CARRIER):
-            found = True
-            yield each
-    if not found:
-        raise InputError(f"there is no sweep at --carrier-hz {carrier_hz:g}; `testbed info` shows the carriers")
+def _at_carrier(references: Iterator[Reference], carrier_hz: float | None) -> Iterator[Reference]:
+    if carrier_hz is None:
+        return references
+    return (each for each in references if math.isclose(each.snapshot.carrier_hz, carrier_hz, rel_tol=_NEAR_CARRIER))
 
 
-def _check_alike(sources: Sequence[Source], names: Sequence[str]) -> None:
-    first = sources[0].header
-    for source, name in zip(sources[1:], names[1:], strict=True):
-        if not same_array(source.header.array, first.array):
+def _check_alike(runs: Sequence[_Run]) -> None:
+    first_name, first, _ = runs[0]
+    for name, header, _ in runs[1:]:
+        if not same_array(header.array, first.array):
             raise InputError(
-                f"{name} is of another array than {names[0]}: {describe_array(source.header.array)}, "
+                f"{name} is of another array than {first_name}: {describe_array(header.array)}, "
                 f"not {describe_array(first.array)}; calibrate one array at a time"
             )
-        for difference in radio_differences(first.radio, source.header.radio):
-            log.warning("%s was made with %s in %s.", names[0], difference, name)
+        for difference in radio_differences(first.radio, header.radio):
+            log.warning("%s was made with %s in %s.", first_name, difference, name)
 
 
 def _check_suits(calibration: Calibration, name: str, header: Header) -> None:

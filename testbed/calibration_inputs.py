@@ -1,5 +1,6 @@
 """Makes one calibration from the files that a user names: recordings, Touchstone files, and an earlier calibration."""
 
+import logging
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -8,7 +9,7 @@ from pathlib import Path
 from calib.calibration import Calibration
 from calib.conducted import conducted
 from estimator import Array, InputError, Place
-from testbed.calibrating import calibrate, load_calibration
+from testbed.calibrating import calibrate, extend, load_calibration
 from testbed.formats.hints import Hints
 from testbed.formats.touchstone import is_touchstone, read_ports, touchstone_files
 from testbed.places import place_from_flags
@@ -23,12 +24,15 @@ def calibration_from(
     paths = [each for each in inputs if not is_touchstone(each)]
     if len(places) not in (0, 1, len(paths)) or (places and not paths):
         raise InputError(f"{len(places)} places are given for {len(paths)} recordings; give one, or one for each")
+    _check_each_once(paths)
+    if not ports:
+        _warn_of_idle_flags(hints, rig)
     so_far = None if base is None else load_calibration(base)
     with ExitStack() as stack:
         recordings = [stack.enter_context(Recording(path)) for path in paths]
         if ports:
             cabled = _conducted(ports, _with_known_array(hints, recordings, so_far, rig))
-            so_far = cabled if so_far is None else so_far.then(cabled)
+            so_far = cabled if so_far is None else extend(so_far, cabled)
         if so_far is not None and not recordings:
             return so_far
         places = list(places) * len(paths) if len(places) == 1 else places
@@ -43,6 +47,23 @@ def places_from_flags(*flags: Sequence[float] | None) -> list[Place | None]:
     if any(len(each or ()) not in (0, 1, count) for each in flags):
         raise InputError("give each of --elevation-deg, --azimuth-deg and --range-m once, or once for each recording")
     return [place_from_flags(*(each[index % len(each)] if each else None for each in flags)) for index in range(count)]
+
+
+def _check_each_once(paths: Sequence[Path]) -> None:
+    """A recording that is given twice would be checked against itself."""
+    resolved = [path.resolve() for path in paths]
+    for index, path in enumerate(paths):
+        if resolved[index] in resolved[:index]:
+            raise InputError(f"{path} is given twice; name each recording once")
+
+
+def _warn_of_idle_flags(hints: Hints, rig: str | None) -> None:
+    given = {name: getattr(hints, name) for name in ("shape", "spacing_m", "names", "first_index", "parameter")}
+    for name, value in ({"rig": rig} | given).items():
+        if value is not None:
+            logging.getLogger(__name__).warning(
+                "--%s is for Touchstone files, and has no effect on recordings.", name.replace("_", "-")
+            )
 
 
 def _with_known_array(

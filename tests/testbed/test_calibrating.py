@@ -99,6 +99,26 @@ def test_one_carrier_is_picked_from_those_that_hop(cli):
     assert "no sweep at" in cli("calibrate", *inputs, "--output", "no.h5", "--carrier-hz", 29e9, status=2).err
 
 
+def test_the_radio_is_that_of_the_sweeps_at_the_picked_carrier(cli):
+    world, other = World(), replace(HEADER, carrier_hz=30e9, radio=RADIO | {"lo_hz": 4.4e9})
+    inputs = [record("a.h5", world, world.places(1), header=other), record("b.h5", world, world.places(1))]
+    messages = cli("calibrate", *inputs, "--output", "cal.h5", "--carrier-hz", 28e9).err
+    assert "a.h5 is passed over" in messages and "lo_hz" not in messages
+    assert load_calibration(Path("cal.h5")).radio["lo_hz"] == 2.4e9
+
+
+def test_ports_at_another_carrier_than_the_base_are_warned_of(cli, stored):
+    extending = ("calibrate", write_ports(World(1).errors), "--base", stored, "--output", "new.h5", "--force")
+    assert "warning" not in cli(*extending).err
+    assert "carrier of 28 GHz, against 28.5 GHz" in cli(*extending, "--carrier-hz", 28.5e9).err
+
+
+def test_a_flag_for_touchstone_files_does_not_seem_to_change_a_recording(cli):
+    air = record("air.h5", World(), [(0, 90, np.inf)])
+    messages = cli("calibrate", air, "--output", "cal.h5", "--spacing-m", 0.01, 0.01).err
+    assert messages.count("has no effect") == 1 and "--spacing-m" in messages
+
+
 def test_slips_are_refused_and_harm_no_file(cli, stored):
     world = World()
     air = record("air.h5", world, world.places(1))
@@ -110,6 +130,7 @@ def test_slips_are_refused_and_harm_no_file(cli, stored):
         ((stored, "--output", "new.h5"), "is a calibration, but a recording"),
         ((air, "--base", air, "--output", "new.h5"), "is a recording, but a calibration"),
         ((air, other, "--output", "new.h5"), "another array"),
+        ((air, Path(air).resolve(), "--output", "new.h5"), "given twice"),
         (("none.h5", "--output", "new.h5"), "does not exist"),
         ((air, "--output", "new.h5", "--plot", "map.bmp"), ".png"),
         ((air, "--output", "new.png", "--plot", "new.png"), "--plot and --output"),
