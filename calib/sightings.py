@@ -42,7 +42,7 @@ def sight(references: Iterable[Reference]) -> list[Sighting]:
     """Average the sweeps of each place. Each sweep has its own common gain and phase, and outliers are set aside."""
     groups = _group(references)
     if not groups:
-        raise InputError("no sweep holds a signal, so there is nothing to calibrate from")
+        raise InputError("no sweep holds a signal that can be used, so there is nothing to calibrate from")
     selections = {id(each.snapshot.antennas): each.snapshot.antennas for group in groups for each in group}
     antennas = np.unique(np.concatenate(list(selections.values())))
     return [_average(group, groups[0][0].snapshot.array, antennas) for group in groups]
@@ -72,7 +72,7 @@ def _group(references: Iterable[Reference]) -> list[list[Reference]]:
         else:
             spare += 1
     if empty:
-        log.warning("Passed over, as all zeros, NaN or infinity: %s.", name_some(empty))
+        log.warning("Passed over, as clipped, without pilot, or all zeros, NaN or infinity: %s.", name_some(empty))
     if spare:
         log.info("Using the first %d sweeps of each place, which is plenty.", MAX_SWEEPS_PER_PLACE)
     groups = list(by_place.values())

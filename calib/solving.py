@@ -14,6 +14,7 @@ log = logging.getLogger(__name__)
 
 _POOR_PHASE_DEG = 45.0  # phases drawn at random give 104
 _POOR_POINTING_DEG = 5.0
+_POOR_UNCERTAINTY = 0.3  # of a gain: such errors hide every path that is 10 dB below the strongest
 _WIDE_BAND = 1.01
 
 
@@ -32,7 +33,7 @@ def over_the_air(references: Iterable[Reference]) -> Calibration:
             name_some([_name_of(each) for each in strays]),
         )
     quality = check(solution.calibration, kept, len(outliers) + sum(len(each.used) for each in strays))
-    _warn_of_doubts(quality, [each.snapshot.carrier_hz for each in kept])
+    _warn_of_doubts(quality, solution.uncertainty, [each.snapshot.carrier_hz for each in kept])
     return replace(solution.calibration, quality=quality)
 
 
@@ -44,18 +45,26 @@ def _name_of(sighting: Sighting) -> str:
     )
 
 
-def _warn_of_doubts(quality: Quality, carriers_hz: Sequence[float]) -> None:
-    if quality.places < 3:
+def _warn_of_doubts(quality: Quality, uncertainty: float, carriers_hz: Sequence[float]) -> None:
+    if quality.places < 4:
         log.info(
-            "With fewer than three places, the room's echoes go into the calibration. "
-            "Four or more, spread widely, let them be removed."
+            "With fewer than four places, the room's echoes %s the calibration. "
+            "Four or more, spread widely, let them be removed.",
+            "may stay in" if quality.places == 3 else "go into",
         )
     if quality.phase_deg > _POOR_PHASE_DEG or quality.median_pointing_deg > _POOR_POINTING_DEG:
         log.warning(
-            "The calibration is poor: the sweeps depart from their stated places by %.0f deg of phase. Check the "
-            "signal level, the places (azimuth 90 is broadside, 0 is past the last column), the wiring, and the "
-            "phase convention of imported data.",
+            "The calibration is poor: the sweeps depart from their stated places by %.0f deg of phase%s. Check the "
+            "signal level, the places (azimuth 90 is broadside, 0 is past the last column), the wiring, "
+            "radio.inverted, and the phase convention of imported data.",
             quality.phase_deg,
+            f" and {quality.median_pointing_deg:.0f} deg of direction" if quality.held_out else "",
+        )
+    elif uncertainty > _POOR_UNCERTAINTY:
+        log.warning(
+            "The calibration is poor: each gain is uncertain by about %.0f%%. Raise the signal level, or take more "
+            "sweeps.",
+            100 * uncertainty,
         )
     if max(carriers_hz) > _WIDE_BAND * min(carriers_hz):
         log.warning(

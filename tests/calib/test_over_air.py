@@ -142,6 +142,23 @@ def test_a_calibration_that_cannot_be_right_says_so(caplog, fault):
     assert "The calibration is poor" in caplog.text
 
 
+@pytest.mark.parametrize(("noise_var", "poor"), [(1.0, True), (0.01, False)])
+def test_a_single_sweep_is_judged_by_its_known_noise(caplog, noise_var, poor):
+    world = World()
+    places = world.places(1)
+    over_the_air(world.references(world.sweeps(places, noise_var=noise_var), places, noise_var))
+    assert ("The calibration is poor" in caplog.text) == poor
+
+
+@pytest.mark.parametrize("count", [3, 4])
+def test_three_places_are_not_passed_off_as_free_of_echoes(caplog, count):
+    world = World()
+    places = world.places(count)
+    with caplog.at_level("INFO", "calib"):
+        solve(world, world.sweeps(places), places)
+    assert ("echoes may stay" in caplog.text) == (count == 3)
+
+
 def test_sweeps_with_nothing_in_them_are_refused():
     world = World()
     with pytest.raises(InputError, match="no sweep holds a signal"):
