@@ -9,6 +9,7 @@ from estimator.joint.aperture import Aperture
 from estimator.joint.waves import GAIN_RE, INVERSE_RANGE, UX, UZ
 
 _RANGE_RESOLUTION = 1.8  # the root-mean-square phase at which two curvatures are as distinct as two beams
+_BLUR = 9
 
 
 def crowds(aperture: Aperture, paths: FloatArray, least: int, *, both_axes: bool = False) -> list[list[int]]:
@@ -33,6 +34,11 @@ def crowds(aperture: Aperture, paths: FloatArray, least: int, *, both_axes: bool
         return all(abs(rows[i][axis] - rows[j][axis]) < reaches[i][n] + reaches[j][n] for n, axis in enumerate(axes))
 
     return _chains(rows, overlap, least)
+
+
+def blurs(aperture: Aperture, paths: FloatArray) -> list[list[int]]:
+    """The crowds so large that they describe a spread source or a wrong start, and more paths will not help."""
+    return crowds(aperture, paths, _BLUR, both_axes=True)
 
 
 def knots(aperture: Aperture, paths: FloatArray, least: int) -> list[list[int]]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimator.joint.crowds import knots
+from estimator.joint.crowds import blurs, knots
 from estimator.joint.problem import Fit, Problem
 from estimator.joint.siblings import demodulate
 from estimator.joint.waves import GAIN_IM, GAIN_RE
@@ -47,10 +47,13 @@ def drop_phantoms(problem: Problem, fit: Fit) -> tuple[Fit, Colour]:
     """Drop the weakest paths until the next stands out of the piled-up floor. The strongest always stays.
 
     A knot of many unresolved paths is a series for one wave that is not spherical, however well it fits: one stays.
+    So is a blur that leaves a smooth residual.
     """
-    if spare := [index for knot in knots(problem.aperture, fit.paths, _SERIES) for index in knot[1:]]:
-        fit = problem.fit(np.delete(fit.paths, spare, axis=0))
     colour, size = colour_of(problem, fit), fit.size
+    series = (colour.pile_up > 1 and blurs(problem.aperture, fit.paths)) or knots(problem.aperture, fit.paths, _SERIES)
+    if spare := [index for each in series for index in each[1:]]:
+        fit = problem.fit(np.delete(fit.paths, spare, axis=0))
+        colour, size = colour_of(problem, fit), fit.size
     while fit.size > 1 and colour.pile_up > 1:
         fewer = problem.without_path(fit, int(np.argmin(fit.strengths)))
         if fit.evidence_over(fewer) > problem.plan.threshold * colour.pile_up or fewer.energy > _PLAIN * fit.energy:

@@ -9,19 +9,22 @@ from itertools import chain
 
 import numpy as np
 
-from estimator.joint.crowds import crowds
+from estimator.joint.crowds import blurs, crowds
 from estimator.joint.problem import Fit, Problem, path_at
 from estimator.joint.selection import grow, prune
 from estimator.joint.splitting import splits
 from estimator.joint.waves import GAIN_RE, INVERSE_RANGE
 
 _SUSPECT_DEVIATIONS = 2.0  # of the residual above the given noise
+_SPREAD_SHARE = 0.04  # of the energy: a blur that leaves more is a spread source, and no other start will do better
 _ROUNDS = 8
 _RETRIES = 3
 _SHAKES = 8
 
 
 def repair(problem: Problem, fit: Fit) -> Fit:
+    if fit.energy > _SPREAD_SHARE * problem.count and not fit.at_noise and blurs(problem.aperture, fit.paths):
+        return fit
     for attempt in range(_ROUNDS):
         starts = chain(_other_starts(problem, fit, attempt), splits(problem, fit))
         rivals = (prune(problem, grow(problem, prune(problem, start), most=fit.size)) for start in starts)

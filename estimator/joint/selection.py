@@ -2,7 +2,7 @@
 
 from estimator.arrays import FloatArray
 from estimator.joint.aliases import resolve_alias
-from estimator.joint.crowds import crowds
+from estimator.joint.crowds import blurs
 from estimator.joint.problem import Fit, Problem, path_at
 from estimator.joint.search import Shortlist
 
@@ -12,7 +12,6 @@ _LOOK_AHEAD, _FAR_AHEAD = 2, 8  # paths; the second while most of the energy is 
 _NOTABLE = 1 / 12  # a path with this share of the residual may be one of several that hide each other
 _DOUBT = 1.2  # in thresholds: a path whose amplitude is no surer than this is tried without
 _FAR_DEVIATIONS = 2.0
-_BLUR = 9  # so many overlapping paths describe a spread source or a wrong start, and more will not help
 
 
 def grow(problem: Problem, fit: Fit, most: int | None = None) -> Fit:
@@ -23,7 +22,7 @@ def grow(problem: Problem, fit: Fit, most: int | None = None) -> Fit:
     best, most, shortlist = fit, most or problem.plan.max_paths, Shortlist()
     for _ in range(2 * most):  # pruning can undo a step
         ahead = _FAR_AHEAD if problem.is_mostly_unexplained(best) else _LOOK_AHEAD
-        if fit.size >= min(most, best.size + 1 + ahead) or _is_blurred(problem, fit):
+        if fit.size >= min(most, best.size + 1 + ahead) or (not fit.at_noise and blurs(problem.aperture, fit.paths)):
             break
         found = _next_path(problem, fit, shortlist)
         if found is None:
@@ -69,7 +68,3 @@ def _next_path(problem: Problem, fit: Fit, shortlist: Shortlist) -> FloatArray |
         if explained > _HELD_LOSS * needed:
             return path
     return path_at(*problem.aperture.visible(ux, uz), inverse_range) if hidden > _GRID_LOSS * needed else None
-
-
-def _is_blurred(problem: Problem, fit: Fit) -> bool:
-    return fit.size >= _BLUR and not fit.at_noise and bool(crowds(problem.aperture, fit.paths, _BLUR, both_axes=True))

@@ -121,6 +121,6 @@ def test_measured_microphones(measured):
 
 def test_measured_horn_is_a_poor_fit(measured):
     data = dict(np.load(measured / "horn-scan/x-band.npz"))
-    for sweep in (0, 39, 79):
+    for sweep in (0, 39, 60, 72, 76, 79):
         found = estimate(data["snapshots"][sweep], data["carrier_hz"][sweep], data["spacing_m"])
-        assert "poor fit" in kinds(found) and len(found.paths) <= 3
+        assert "poor fit" in kinds(found) and len(found.paths) == 1
