@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
-from estimator import ChannelPath, Estimate, channel_of
+from estimator import ChannelPath, Estimate, Place, Snapshot, channel_of
+from estimator.geometry import angles_and_range
 from estimator.steering import nmse
 
 _SAME_PATH_RAD = math.radians(10)
+SomePlace = TypeVar("SomePlace", bound=Place)
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,16 @@ class Score:
     found: int
     errors: list[tuple[float, float, float]]  # elevation_rad, azimuth_rad, range_m of each match; NaN if one is far
     nmse: float  # of the whole array's channel
+
+
+def as_seen(place: SomePlace, snapshot: Snapshot) -> SomePlace:
+    """Where a perfect estimate would put it: one row of antennas sees only ux, and one column only uz."""
+    sees_z, sees_x = (np.ptp(each) > 0 for each in np.divmod(snapshot.antennas, snapshot.array.cols))
+    if sees_x and sees_z:
+        return place
+    ux, uz, _ = place.coordinates
+    elevation_rad, azimuth_rad, _ = angles_and_range(ux * sees_x, uz * sees_z, 0)
+    return replace(place, elevation_rad=elevation_rad, azimuth_rad=azimuth_rad)
 
 
 def matches(found: Sequence[ChannelPath], truth: Sequence[ChannelPath]) -> list[tuple[ChannelPath, ChannelPath]]:
@@ -38,7 +51,7 @@ def score(estimate: Estimate, truth: Sequence[ChannelPath], aligned: bool = Fals
         rebuilt = rebuilt * np.vdot(rebuilt, true) / np.vdot(rebuilt, rebuilt)
     errors = [
         (one.elevation_rad - other.elevation_rad, one.azimuth_rad - other.azimuth_rad, _range_error_m(one, other))
-        for one, other in matches(estimate.paths, truth)
+        for one, other in matches(estimate.paths, [as_seen(path, snapshot) for path in truth])
     ]
     return Score(len(truth), len(estimate.paths), errors, nmse(rebuilt, true))
 

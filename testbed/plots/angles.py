@@ -88,5 +88,5 @@ def _draw_ellipses_and_truth(axes: Axes, result: Result, truth_colour: str) -> N
         colour = colour_of(path.id)
         axes.fill(*error_ellipse(path), facecolor=(colour, 0.25), edgecolor=colour)
         axes.plot(math.degrees(path.azimuth_rad), math.degrees(path.elevation_rad), ".", color=colour)
-    for place in truth_of(result.sweep):
+    for place in truth_of(result):
         axes.plot(math.degrees(place.azimuth_rad), math.degrees(place.elevation_rad), color=truth_colour, **TRUTH)

@@ -26,7 +26,7 @@ def draw_history(panels: Sequence[Axes], history: Sequence[Result]) -> None:
     found, true = defaultdict(list), []
     for result in history:
         when = result.sweep.time_s if timed else result.sweep.index
-        true += [(when, place) for place in truth_of(result.sweep)]
+        true += [(when, place) for place in truth_of(result)]
         for path in result.estimate.paths:
             found[colour_of(path.id)].append((when, path))
     size = 2.5 if len(history) > 30 else 6

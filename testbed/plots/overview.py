@@ -49,7 +49,7 @@ def overview_figure(history: Sequence[Result], shown: Result, name: str) -> Figu
     draw_phases(phases, shown)
     draw_history(bottom.subplots(1, len(QUANTITIES), sharex=True), history)
     title = [printable(name), f"sweep {shown.sweep.index}", estimate.method, *facts.quality(estimate)]
-    title += ["+ marks the truth"] * bool(truth_of(shown.sweep))
+    title += ["+ marks the truth"] * bool(truth_of(shown))
     lines = [facts.joined(title), *(textwrap.shorten(f"Warning: {each}", 130) for each in estimate.warnings[:2])]
     figure.suptitle("\n".join(lines), parse_math=False)
     return figure

@@ -11,7 +11,7 @@ from testbed.plots.style import TRUTH, colour_of, truth_of
 
 def draw_scene(axes: Axes, result: Result) -> None:
     """A near source is a dot, with a bar for its range's 95% interval. A far one is a dashed ray."""
-    paths, truth, array = result.estimate.paths, truth_of(result.sweep), result.estimate.snapshot.array
+    paths, truth, array = result.estimate.paths, truth_of(result), result.estimate.snapshot.array
     half_width_m = array.cols * array.spacing_m[1] / 2
     ranges_m = [place.range_m * math.cos(place.elevation_rad) for place in (*paths, *truth) if place.range_m < math.inf]
     reach_m = 1.25 * max(*ranges_m, half_width_m, 0) if ranges_m else 6 * half_width_m

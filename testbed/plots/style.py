@@ -3,7 +3,8 @@
 from typing import Any
 
 from estimator import Place
-from testbed.sweep import Sweep
+from testbed.pipeline.estimating import Result
+from testbed.scoring import as_seen
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f3c8d", "#8c6d31")
 TRUTH: dict[str, Any] = {"marker": "+", "markersize": 9, "linestyle": "none", "zorder": 5}
@@ -13,6 +14,7 @@ def colour_of(path_id: int) -> str:
     return _COLOURS[(path_id - 1) % len(_COLOURS)]
 
 
-def truth_of(sweep: Sweep) -> tuple[Place, ...]:
+def truth_of(result: Result) -> list[Place]:
     """The simulator's paths, or else the main source's known place, if any."""
-    return sweep.truth or ((sweep.place,) if sweep.place else ())
+    sweep = result.sweep
+    return [as_seen(place, result.estimate.snapshot) for place in sweep.truth or filter(None, [sweep.place])]
