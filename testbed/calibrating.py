@@ -20,6 +20,7 @@ from estimator.arrays import IntArray
 from testbed.files import check_input, replacing
 from testbed.sweep import Header, Source
 from testbed.version import __version__
+from testbed.views.facts import counted
 
 log = logging.getLogger(__name__)
 
@@ -110,7 +111,7 @@ def summary_rows(calibration: Calibration) -> list[tuple[str, str]]:
 
 
 def _quality_rows(quality: Quality) -> list[tuple[str, str]]:
-    source = f"{_count(quality.sweeps, 'sweep')} at {_count(quality.places, 'place')}"
+    source = f"{counted(quality.sweeps, 'sweep')} at {counted(quality.places, 'place')}"
     rows = [("Solved from", source + (f"; {quality.outliers:,} outlying left out" if quality.outliers else ""))]
     if math.isnan(quality.phase_deg):
         return [*rows, ("Residual", "phase and gain unknown: too few sweeps")]
@@ -137,9 +138,9 @@ def _references(source: Source, name: str, place: Place | None) -> Iterator[Refe
             "and --range-m if it was near"
         )
     if unplaced:
-        log.warning("%s: passed over %s with no known place.", name, _count(unplaced, "sweep"))
+        log.warning("%s: passed over %s with no known place.", name, counted(unplaced, "sweep"))
     if overridden:
-        log.info("%s: the place given here overrides that of %s.", name, _count(overridden, "sweep"))
+        log.info("%s: the place given here overrides that of %s.", name, counted(overridden, "sweep"))
 
 
 def _at_carrier(references: Iterator[Reference], carrier_hz: float | None) -> Iterator[Reference]:
@@ -183,7 +184,3 @@ def _check_suits(calibration: Calibration, name: str, header: Header) -> None:
 def _name_antennas(array: Array, antennas: IntArray) -> str:
     named = [f"{antenna} (row {antenna // array.cols}, col {antenna % array.cols})" for antenna in antennas]
     return name_some(named, 12)
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"

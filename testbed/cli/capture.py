@@ -73,6 +73,8 @@ def command(
         live_only = {"--rig": rig, "--uri": uri, "--snr-db": snr_db, "--azimuth-deg": place}
         _check_replay(driver, [flag for flag, value in live_only.items() if value is not None])
         with Recording(source) as recording:
+            if raw and "raw" not in recording.fields:
+                raise InputError(f"{source} holds no IQ samples to store; leave out --raw")
             capture = replace(capture, sweeps=min(sweeps or len(recording), len(recording)), inputs=recording.paths())
             run_capture(nullcontext(replay(recording, capture.sweeps, raw)), capture, job)
         return

@@ -51,6 +51,7 @@ def test_capture_estimate_and_replay_give_the_same_paths(cli):
     assert sweeps_in("again.h5")[0].raw is None
     cli("capture", "few.h5", "--source", "r.h5", "--driver", "replay", "--sweeps", 2, "--no-estimate")
     assert len(sweeps_in("few.h5")) == 2
+    assert "holds no IQ" in cli("capture", "no.h5", "--source", "few.h5", "--raw", status=2).err
 
 
 def test_a_stored_calibration_is_applied_and_the_recording_stays_raw(cli):
