@@ -78,8 +78,9 @@ def against_bound(name: str, case: Case, trials: list[Trial]) -> Iterator[bool]:
         physical_bound(paths, case.array, CARRIER_HZ, case.antennas, noise_var_at(case.snr_db)).channel_nmse
         for paths, _ in trials
     ]
-    for (label, centre), most in zip((("median", np.median), ("mean", np.mean)), case.limits_db, strict=True):
-        yield report(f"{name}: {label} over the bound", 10 * np.log10(centre(errors) / centre(bounds)), "dB", most=most)
+    ratios = {"median": np.median(np.divide(errors, bounds)), "mean": np.mean(errors) / np.mean(bounds)}
+    for (label, ratio), most in zip(ratios.items(), case.limits_db, strict=True):
+        yield report(f"{name}: {label} over the bound", 10 * np.log10(ratio), "dB", most=most)
 
 
 def trust(trials: list[Trial]) -> Iterator[bool]:
