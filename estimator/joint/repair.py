@@ -2,6 +2,9 @@
 
 Two paths a beamwidth or two apart look like one curved wave, and the error of that first guess is then patched with
 phantoms. The sign is a crowd of overlapping paths, so each crowd is taken out and fitted anew from other starts.
+
+On a few antennas, a curved wave can also match the sidelobes of several paths better than any one of them. The sign is
+a fit that leaves much, so it is then tried once more from nothing, with plane waves alone.
 """
 
 from collections.abc import Iterator
@@ -17,6 +20,10 @@ from estimator.joint.waves import GAIN_RE, INVERSE_RANGE
 
 _SUSPECT_DEVIATIONS = 2.0  # of the residual above the given noise
 _SPREAD_SHARE = 0.04  # of the energy: a blur that leaves more is a spread source, and no other start will do better
+_MUCH_NOISE = 3.0  # times the given noise, left in the residual
+_MUCH_SHARE = 0.1  # of the energy, where no noise is given
+_LITTLE_FREEDOM = 0.75  # of the number of antennas
+_PLANE_WAVES = 8
 _ROUNDS = 8
 _RETRIES = 3
 _SHAKES = 8
@@ -25,6 +32,9 @@ _SHAKES = 8
 def repair(problem: Problem, fit: Fit) -> Fit:
     if fit.energy > _SPREAD_SHARE * problem.count and not fit.at_noise and blurs(problem.aperture, fit.paths):
         return fit
+    if _may_be_astray(problem, fit):
+        rival = grow(problem, prune(problem, _from_plane_waves(problem, problem.empty_fit(), _PLANE_WAVES)))
+        fit = rival if problem.advantage(rival, fit) > 1 else fit
     for attempt in range(_ROUNDS):
         starts = chain(_other_starts(problem, fit, attempt), splits(problem, fit))
         rivals = (prune(problem, grow(problem, prune(problem, start), most=fit.size)) for start in starts)
@@ -33,6 +43,12 @@ def repair(problem: Problem, fit: Fit) -> Fit:
         elif attempt >= _RETRIES or not _nearly_there(problem, fit):
             break
     return fit
+
+
+def _may_be_astray(problem: Problem, fit: Fit) -> bool:
+    """Whether the fit leaves much, or spends a large part of what the antennas can tell."""
+    much = _MUCH_NOISE * problem.given_noise * fit.freedom if problem.given_noise else _MUCH_SHARE * problem.count
+    return fit.energy > much or fit.freedom < _LITTLE_FREEDOM * problem.count
 
 
 def _nearly_there(problem: Problem, fit: Fit) -> bool:
@@ -46,7 +62,7 @@ def _other_starts(problem: Problem, fit: Fit, seed: int) -> Iterator[Fit]:
     suspect = problem.given_noise is not None and fit.excess(problem.given_noise) > _SUSPECT_DEVIATIONS
     found = crowds(problem.aperture, fit.paths, least=2 if suspect else 3)
     for crowd in found:
-        yield _from_two_plane_waves(problem, fit, crowd)
+        yield _from_plane_waves(problem, problem.fit(np.delete(fit.paths, crowd, axis=0)), 2)
     doubtful = [crowd for crowd in found if suspect or len(crowd) > 3]
     if doubtful:  # crowds can prop each other up, through antennas that they share alike
         crowded = [index for crowd in crowds(problem.aperture, fit.paths, least=2) for index in crowd]
@@ -57,13 +73,14 @@ def _other_starts(problem: Problem, fit: Fit, seed: int) -> Iterator[Fit]:
             yield min((_shaken(problem, fit, crowd, kept, rng) for _ in range(_SHAKES)), key=lambda each: each.energy)
 
 
-def _from_two_plane_waves(problem: Problem, fit: Fit, crowd: list[int]) -> Fit:
-    """In the crowd's place, two paths that may curve only once both are there."""
-    fit = problem.fit(np.delete(fit.paths, crowd, axis=0))
+def _from_plane_waves(problem: Problem, fit: Fit, most: int) -> Fit:
+    """Add up to `most` paths, which may curve only once all are there."""
     first = fit.size
-    for _ in range(2):
-        if found := problem.plan.search.strongest_plane_wave(fit.residual, fit.energy):
-            fit = problem.with_path(fit, path_at(*found), far=-1 << first)
+    while fit.size < min(first + most, problem.plan.max_paths):
+        found = problem.plan.search.strongest_plane_wave(fit.residual, fit.energy)
+        if not found or (fit.at_noise and fit.size >= first + 2):
+            break
+        fit = problem.with_path(fit, path_at(*found), far=-1 << first)
     return problem.fit(fit.paths)
 
 

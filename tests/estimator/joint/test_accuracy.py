@@ -80,6 +80,12 @@ def test_one_wave_fitted_between_two_close_paths_is_split_and_a_true_one_is_not(
     assert tried(((5, 88, np.inf),), (turn,)) == []
 
 
+def test_sidelobes_of_a_sparse_selection_do_not_lead_the_search_astray():
+    rng = RNG(0)
+    scenes = [drawn(rng, near=0, far=3, shape=(4, 16), chosen=some_of(64, 24)) for _ in range(150)]
+    assert sum(scene.error_db(joint(scene.snapshot(rng))) > -10 for scene in scenes) <= 1
+
+
 @pytest.mark.parametrize("noise_var", [0.0, None])
 def test_noiseless_data_gives_the_exact_paths(noise_var):
     scene = Scene(noise_var=0.0)
