@@ -38,8 +38,7 @@ class Aperture:
         pitch_z, pitch_x = (k * each for each in array.spacing_m)
         width, height = float(np.ptp(x)), float(np.ptp(z))
         nearest = k * min_range_m if min_range_m else default_min_range(math.hypot(width, height))
-        centred = np.stack([x, z, x * x, z * z, x * z])
-        centred = (centred - np.average(centred, axis=1, weights=weights**2)[:, None]) * weights
+        centred = _centred_terms(x, z, weights)
         moments = np.einsum("in,jn->ij", centred, centred) / np.sum(weights**2)
         planar = moments[2:, :2] @ np.linalg.pinv(moments[:2, :2]) @ moments[:2, 2:]
         return cls(
@@ -88,11 +87,9 @@ class Aperture:
     @cached_property
     def quadratics(self) -> FloatArray:
         """The polynomials in x and z of degree one and two, orthonormal under the weights. -> [N, up to 5]."""
-        (x, z), weights = self.antennas[:2] / (self.diameter or 1), self.antennas[2][:, None]
-        terms = np.column_stack([x, z, x * x, z * z, x * z])
-        centred = (terms - np.average(terms, axis=0, weights=weights[:, 0] ** 2)) * weights
-        basis, sizes, _ = np.linalg.svd(centred, full_matrices=False)
-        return basis[:, sizes > 1e-9 * sizes[0]] / weights
+        (x, z), weights = self.antennas[:2] / (self.diameter or 1), self.antennas[2]
+        basis, sizes, _ = np.linalg.svd(_centred_terms(x, z, weights).T, full_matrices=False)
+        return basis[:, sizes > 1e-9 * sizes[0]] / weights[:, None]
 
     def visible(self, ux: float, uz: float) -> tuple[float, float]:
         """Bring a direction inside the unit circle, giving way along the axis that is measured less sharply."""
@@ -129,6 +126,12 @@ class Aperture:
 def default_min_range(diameter: float) -> float:
     """max(D / 3, the range at which the edge lags the centre by 40 radians): nearer, the search grows without bound."""
     return max(diameter / 3, (diameter / 2) ** 2 / 80, 1.0)
+
+
+def _centred_terms(x: FloatArray, z: FloatArray, weights: FloatArray) -> FloatArray:
+    """x, z, x^2, z^2 and xz at each antenna, less their means, and weighted. -> [5, N]."""
+    terms = np.stack([x, z, x * x, z * z, x * z])
+    return (terms - np.average(terms, axis=1, weights=weights**2)[:, None]) * weights
 
 
 def _beamwidth(extent: float, pitch: float) -> float:
