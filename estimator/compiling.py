@@ -19,6 +19,9 @@ _SETTINGS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
+    # A callee that is not inlined exists twice, alone and within its caller, and the copies round differently.
+    # A run that compiles would use the one, and a run from the cache the other.
+    "forceinline": True,
     # All of fast-math but its assumption that NaN and infinity never occur: NaN marks a missing antenna.
     "fastmath": {"nsz", "arcp", "contract", "afn", "reassoc"},
 }
@@ -37,7 +40,8 @@ def kernel(function: Function) -> Function:
 @functools.cache
 def _cache_folder(sources: Path) -> str | None:
     """The first writable place, under a digest of the sources: numba alone misses a change to a callee's file."""
-    digest = hashlib.sha256(b"".join(file.read_bytes() for file in sorted(sources.glob("*.py")))).hexdigest()[:12]
+    files = [Path(__file__), *sorted(sources.glob("*.py"))]  # this file holds the settings
+    digest = hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.cache")  # noqa: PTH111
     for base in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), str(sources / "__pycache__"), user_cache)):
         folder = Path(base, "xl-testbed-kernels", digest)

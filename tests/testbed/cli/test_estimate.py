@@ -1,5 +1,6 @@
 import csv
 import json
+import os
 import re
 import subprocess
 import sys
@@ -95,11 +96,21 @@ def test_bad_sweeps_are_named_and_passed_over(cli, imported):
     assert "1 damaged" in cli("info", "r.h5").out
 
 
+@pytest.mark.parametrize("method", ["joint", "antenna"])
+def test_the_run_that_compiles_gives_the_same_digits_as_later_ones(imported, tmp_path, method):
+    imported(20)
+    command = [*TESTBED, "estimate", "r.h5", "--method", method, "--independent", "--json", "-"]
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
+    first, later = (subprocess.run(command, env=environment, capture_output=True, text=True) for _ in range(2))
+    assert "Compiling" in first.stderr and "Compiling" not in later.stderr
+    assert len(lines(first.stdout)) == 20 and lines(first.stdout) == lines(later.stdout)
+
+
 def test_all_cores_give_the_same_results_as_one(cli, imported, monkeypatch):
     imported(150)
-    alone = cli("estimate", "r.h5", "--independent", "--json", "-").out
+    alone = lines(cli("estimate", "r.h5", "--independent", "--json", "-").out)
     monkeypatch.setattr(estimating, "_cores_for", lambda count: 2)
-    assert cli("estimate", "r.h5", "--independent", "--json", "-").out == alone
+    assert lines(cli("estimate", "r.h5", "--independent", "--json", "-").out) == alone
 
 
 @pytest.mark.parametrize(
