@@ -19,6 +19,7 @@ def match_paths(cross: Cross, row: Fit, slopes: FloatArray) -> tuple[FloatArray,
     """
     layout = cross.layout
     vertical, horizontal = cross.max_slopes
+    slopes = np.ascontiguousarray(slopes)  # a strided one would compile the kernel a second time
     return _match(
         cross.values,
         cross.weights,
