@@ -1,3 +1,5 @@
+import random
+import secrets
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -21,6 +23,7 @@ class Outcome:
 def cli(capsys, tmp_path, monkeypatch):
     """Run `testbed ARGUMENTS` in this process, in an empty folder. An unhandled error fails the test."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(secrets, "randbits", random.Random(0).getrandbits)  # the seed of a run without --seed
 
     def run(*arguments, status=0):
         capsys.readouterr()

@@ -40,7 +40,8 @@ def test_a_bare_capture_records_and_scores_the_preset(cli):
     assert len(sweeps_in(path)) == 100 and "300 of 300 paths found" in out
     assert float(re.search(r"Channel NMSE +(\S+) dB", out)[1]) < -30
     info = cli("info", path).out
-    assert all(each in info for each in ("15x155", "201 antennas", "28 GHz", "SNR 20.", "azimuth 71.50"))
+    assert all(each in info for each in ("15x155", "201 antennas", "28 GHz", "azimuth 71.50"))
+    assert float(re.search(r"SNR (\S+) dB", info)[1]) == pytest.approx(20, abs=0.5)
 
 
 def test_capture_estimate_and_replay_give_the_same_paths(cli):
