@@ -9,7 +9,6 @@ from pathlib import Path
 from estimator import InputError, Options
 from estimator.methods import check_method
 from testbed.calibrating import calibration_for, load_calibration
-from testbed.files import check_output
 from testbed.locking import is_locked
 from testbed.pipeline.estimating import Estimation
 from testbed.pipeline.outputs import Outputs
@@ -17,6 +16,7 @@ from testbed.pipeline.reporting import Reporter
 from testbed.pipeline.sideline import Sideline
 from testbed.pipeline.stopping import stop_if_asked
 from testbed.recording import Recorder, Recording
+from testbed.recording.writer import check_names
 from testbed.sweep import Header, Source
 from testbed.views.status import Status
 
@@ -88,7 +88,7 @@ def run_capture(opening: AbstractContextManager[Source], capture: Capture, job: 
     """Every file is checked before the radio is opened, and the radio is closed before estimation catches up."""
     if job.outputs.paths and not capture.estimate:
         raise InputError("--json, --csv and --channel hold estimates, so they do not go with --no-estimate")
-    check_output(capture.path, force=job.force, inputs=[*capture.inputs, *filter(None, [job.calibration])])
+    check_names(capture.path, force=job.force, inputs=[*capture.inputs, *filter(None, [job.calibration])])
     job.check_outputs([capture.path, *capture.inputs])
     if job.calibration:
         load_calibration(job.calibration)

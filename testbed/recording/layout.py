@@ -1,5 +1,6 @@
 """Format version 1: how a header and a sweep map to attributes and dataset rows, in both directions."""
 
+import glob
 import json
 import math
 import re
@@ -63,6 +64,12 @@ class Part:
     def next_path(self, path: Path) -> Path:
         stem = re.sub(rf"\.part{self.number}$", "", path.stem) if self.number > 1 else path.stem
         return path.with_name(f"{stem}.part{self.number + 1}{path.suffix}")
+
+
+def later_parts(path: Path) -> list[Path]:
+    """The files, of whatever run, whose names a run that begins at `path` would take if it went on long enough."""
+    name = re.compile(rf"{re.escape(path.stem)}\.part\d+{re.escape(path.suffix)}")
+    return sorted(each for each in path.parent.glob(f"{glob.escape(path.stem)}.part*") if name.fullmatch(each.name))
 
 
 def write_header(file: h5py.File, header: Header, part: Part) -> None:

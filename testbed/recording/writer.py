@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 from estimator import InputError, RunError
 from testbed.files import check_output, replacing, scratch_beside, write_failure
 from testbed.locking import lock
-from testbed.recording.layout import COLUMNS, SEALS, Part, checksums, pack, row_type_for, write_header
+from testbed.recording.layout import COLUMNS, SEALS, Part, checksums, later_parts, pack, row_type_for, write_header
 from testbed.sweep import Header, Sweep
 
 OPEN_ENDED_SWEEPS_PER_FILE = 10_000
@@ -43,9 +43,7 @@ class Recorder:
         self._part = _first_part()
         self._file: _ReservedFile | None = None
         self._first: _ReservedFile | None = None  # it stays locked throughout, as its name stands for the whole run
-        check_output(self.path, force=force)
-        if not 0 < sweeps <= self._sweeps_per_file:
-            check_output(self._part.next_path(self.path), force=force)
+        check_names(self.path, force=force)
 
     def append(self, sweep: Sweep) -> None:
         try:
@@ -84,6 +82,13 @@ class Recorder:
         if full and full is not self._first:  # only now, so that a follower always finds a live writer or the next file
             full.close()
         return self._file
+
+
+def check_names(path: Path, *, force: bool, inputs: Sequence[Path] = ()) -> None:
+    """Check every name that a run may take. How many it needs is not known until a sweep shows its size."""
+    check_output(path, force=force, inputs=inputs)
+    for part in later_parts(path):
+        check_output(part, force=force, inputs=inputs)
 
 
 def write_recording(path: Path | str, header: Header, sweeps: Sequence[Sweep]) -> None:

@@ -1,6 +1,7 @@
 import errno
 import math
 import os
+import re
 import zlib
 
 import h5py
@@ -145,11 +146,21 @@ def test_a_capture_that_has_rolled_over_still_guards_its_name(tmp_path):
     Recorder(tmp_path / "r.h5", HEADER, 1, force=True)
 
 
-def test_an_old_part_in_the_way_is_named_before_the_first_sweep(path):
-    path.rename(path.with_name("r.part2.h5"))
-    with pytest.raises(InputError, match=r"part2\.h5 exists"):
-        Recorder(path, HEADER)
-    Recorder(path, HEADER, 5)
+@pytest.mark.parametrize("sweeps", [0, 5])
+@pytest.mark.parametrize(("first", "old"), [("r.h5", "r.part2.h5"), ("r.h5", "r.part12.h5"), ("r[1]", "r[1].part3")])
+def test_an_old_part_in_the_way_is_named_before_the_first_sweep(path, first, old, sweeps):
+    path.rename(path.with_name(old))
+    with pytest.raises(InputError, match=re.escape(f"{old} exists")):
+        Recorder(path.with_name(first), HEADER, sweeps)
+
+
+def test_a_name_that_only_resembles_a_part_is_not_in_the_way(tmp_path):
+    for name in ("r.partial.h5", "r.part2.csv", "r.part2.old.h5", "other.part2.h5"):
+        (tmp_path / name).touch()
+    with Recorder(tmp_path / "r.h5", HEADER, sweeps_per_file=1) as recorder:
+        recorder.append(sweep(0))
+        recorder.append(sweep(1))
+    assert indices(tmp_path / "r.h5") == [0, 1]
 
 
 def test_a_full_disk_at_a_roll_over_keeps_every_sweep(tmp_path, monkeypatch):

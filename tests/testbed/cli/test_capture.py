@@ -55,6 +55,14 @@ def test_capture_estimate_and_replay_give_the_same_paths(cli):
     assert "holds no IQ" in cli("capture", "no.h5", "--source", "few.h5", "--raw", status=2).err
 
 
+def test_a_forced_replay_does_not_roll_over_onto_its_source(cli):
+    cli("capture", "r.h5", *PLUTO, "--sweeps", 6, "--sweeps-per-file", 3, "--no-estimate")
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    run = cli("capture", "r.h5", "--source", "r.part2.h5", "--sweeps-per-file", 1, "--force", status=2)
+    assert "r.part2.h5 is also an input" in run.err
+    assert before == {path: path.read_bytes() for path in Path().iterdir()}
+
+
 def test_a_stored_calibration_is_applied_and_the_recording_stays_raw(cli):
     errors = {"element_errors": {"gain_db": 1, "phase_deg": 30, "col_step_deg": 70}}
     path = {"elevation_deg": 10, "azimuth_deg": 70}
