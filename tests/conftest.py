@@ -1,5 +1,6 @@
 import random
 import secrets
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -24,6 +25,7 @@ def cli(capsys, tmp_path, monkeypatch):
     """Run `testbed ARGUMENTS` in this process, in an empty folder. An unhandled error fails the test."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(secrets, "randbits", random.Random(0).getrandbits)  # the seed of a run without --seed
+    monkeypatch.setattr(sys, "unraisablehook", sys.unraisablehook)  # put back afterwards, as `main` wraps it
 
     def run(*arguments, status=0):
         capsys.readouterr()

@@ -7,8 +7,10 @@ from importlib import import_module
 import typer
 
 from estimator import InputError, RunError
-from testbed.pipeline.stopping import heed_stop_signals
+from testbed.pipeline.stopping import INTERRUPTED, heed_stop_signals, stop_was_asked
 from testbed.views.console import show_log_messages
+
+_log = logging.getLogger(__name__)
 
 # In the order of `--help`. The module of that name holds a function `command`, and an `EXAMPLE` line.
 COMMANDS = [
@@ -50,5 +52,10 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         app(arguments, prog_name="testbed")
     except (InputError, RunError, OSError, MemoryError) as error:
-        logging.getLogger(__name__).error("%s", str(error) or "out of memory")
+        _log.error("%s", str(error) or "out of memory")
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except Exception as error:
+        if not stop_was_asked():
+            raise
+        _log.warning("stopped in the middle of a step, which raised %r", error)
+        sys.exit(INTERRUPTED)

@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Option
 
 from testbed.cli.options import RigName, Seed
+from testbed.pipeline.stopping import stop_if_asked
 from testbed.views.console import printable, stderr, stdout
 
 EXAMPLE = "testbed emulate --rig pluto-4x4 --port 30431"
@@ -37,4 +38,5 @@ def command(
         for index, tcp_port in emulator.switch_ports.items():
             stderr.print(f"switch[{index}] is on TCP port {tcp_port}, where capture finds it by itself.")
         while True:
+            stop_if_asked()
             time.sleep(1)

@@ -9,6 +9,7 @@ from typer import Argument, Option
 
 from estimator import InputError
 from testbed.cli.options import Quiet, RigName, Seed
+from testbed.pipeline.stopping import stop_if_asked
 from testbed.studies.interface import DEFAULT_SWEEPS, DEFAULT_TRIALS, STUDIES, Settings, Table
 from testbed.views.console import stderr, stdout
 
@@ -65,6 +66,7 @@ def _progress(name: str, trials: int, quiet: bool) -> Iterator[Callable[[int], N
             if bar.disable and not quiet and 10 * done // trials not in tenths_shown:
                 tenths_shown.add(10 * done // trials)
                 stderr.print(f"{name}: {done} of {trials} trials")
+            stop_if_asked()
 
         yield show
 

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Self
 
 from testbed.pipeline.estimating import Estimation, Result
+from testbed.pipeline.stopping import INTERRUPTED
 from testbed.pipeline.workers import Worker
 from testbed.recording import Recording
 from testbed.sweep import Sweep
@@ -23,7 +24,6 @@ _log = logging.getLogger(__name__)
 _GATHER_S = 0.02  # between looks at the file: each takes the interpreter's lock for a while
 _MAX_LAG_S = 0.5  # of work waiting, past which a view alone skips ahead
 _STALL_S = 3.0  # after an interruption, how long to wait for a result that does not come
-_INTERRUPTED = 130
 
 
 class Sideline:
@@ -73,7 +73,7 @@ class Sideline:
                 _log.warning("the recording is whole, but not all of it was estimated; run `testbed estimate` on it")
             self._thread.join(1.0)
         if self._thread.is_alive():  # it is blocked on a pipe that nobody reads, and Python's own exit would be too
-            os._exit(_INTERRUPTED)
+            os._exit(INTERRUPTED)
         self._worker.close()
 
     def _run(self, path: Path) -> None:

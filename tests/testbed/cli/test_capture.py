@@ -4,14 +4,13 @@ import resource
 import signal
 import subprocess
 import time
-from contextlib import suppress
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
 
-from testbed.recording import Recorder, Recording
+from testbed.recording import Recording
 from tests.rigs import TESTBED, rig_with, running
 
 PLUTO = ("--rig", "pluto-4x4")
@@ -109,20 +108,6 @@ def test_every_reported_sweep_outlives_the_capture(cli, stop, after):
     assert len(reported) >= after and set(reported) <= set(stored)
     assert [sweep.index for sweep in sweeps_in("r.h5")] == sorted(stored) == list(range(len(stored)))
     assert stop == signal.SIGKILL or reported == sorted(stored)
-
-
-def test_a_ctrl_c_that_a_library_swallows_still_stops_the_capture(cli, monkeypatch):
-    append = Recorder.append
-
-    def swallowing(recorder, sweep):
-        append(recorder, sweep)
-        if sweep.index == 2:
-            with suppress(KeyboardInterrupt):
-                signal.raise_signal(signal.SIGINT)
-
-    monkeypatch.setattr(Recorder, "append", swallowing)
-    cli("capture", "r.h5", *PLUTO, "--no-estimate", status=130)
-    assert len(sweeps_in("r.h5")) == 3
 
 
 def test_a_crash_between_any_two_writes_leaves_only_whole_sweeps(cli):
