@@ -54,6 +54,8 @@ def main(arguments: list[str] | None = None) -> None:
     except (InputError, RunError, OSError, MemoryError) as error:
         _log.error("%s", str(error) or "out of memory")
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except KeyboardInterrupt:  # Typer catches it only once it has built the command
+        sys.exit(INTERRUPTED)
     except Exception as error:
         if not stop_was_asked():
             raise

@@ -40,5 +40,6 @@ def _interrupt(number: int, _frame: object) -> None:
 
 
 def _unless_interrupted(report: Callable[[Any], object], lost: "sys.UnraisableHookArgs") -> None:
-    if lost.exc_type is not KeyboardInterrupt:
+    """Keep quiet about the interrupt itself, and about the finalisers of what it left half built."""
+    if not stop_was_asked():
         report(lost)

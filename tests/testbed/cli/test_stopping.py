@@ -39,6 +39,10 @@ def bug():
 def bug_in_a_finaliser():
     weakref.finalize(set(), bug)
 
+def in_a_constructor():
+    weakref.finalize(half_built := set(), bug)
+    stop()
+
 mishap, method, *arguments = sys.argv[1:]
 home, name = method.rsplit(".", 1)
 owner = pkgutil.resolve_name(home)
@@ -64,12 +68,17 @@ def run_with(tmp_path):
     return run
 
 
-@pytest.mark.parametrize("mishap", ["swallowed", "in_a_finaliser", "wrapped"])
+@pytest.mark.parametrize("mishap", ["swallowed", "in_a_finaliser", "in_a_constructor", "wrapped"])
 def test_a_capture_stops_at_once_with_no_traceback(run_with, tmp_path, mishap):
     run = run_with(mishap, APPEND, *CAPTURE)
     assert run.returncode == 130 and "Traceback" not in run.stderr
     with Recording(tmp_path / "r.h5") as recording:
         assert [sweep.index for sweep in recording] == [0]
+
+
+def test_a_stop_before_the_arguments_are_read(run_with):
+    run = run_with("stop", "typer.main.get_command", *CAPTURE)
+    assert (run.returncode, run.stderr) == (130, "")
 
 
 def test_a_study_stops_and_keeps_its_work(run_with):
