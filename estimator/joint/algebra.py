@@ -47,8 +47,8 @@ def cholesky(matrix: FloatArray) -> FloatArray:
     """The lower factor, with reciprocals on its diagonal. A pivot lost to rounding is kept just above zero."""
     size = len(matrix)
     factor = np.empty((size, size))
-    for i in range(size):
-        for j in range(i + 1):
+    for j in range(size):  # by columns, since the sums within one do not wait for each other
+        for i in range(j, size):
             total = matrix[i, j]
             for k in range(j):
                 total -= factor[i, k] * factor[j, k]

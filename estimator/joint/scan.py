@@ -1,7 +1,8 @@
 """The search's kernels: correlate a residual with every cell of a batch of tiles, in single precision.
 
 A tile is one exact spherical wave, its anchor, times a small grid of plane-wave offsets in ux and uz. The offsets
-separate: first each row of antennas is summed for every ux, then the rows for every uz.
+separate: first each row of antennas is summed for every ux, then the rows for every uz. Neighbours in a row that no
+offset turns far apart form a run, and are summed as one point.
 """
 
 import numpy as np
@@ -20,15 +21,16 @@ def shifted_sums(values: FloatArray, phasors: FloatArray, sums: FloatArray) -> N
     `phasors` [N, offsets] holds (cos, sin) of position * a, then of position * b, ...: each pair of opposite offsets
     shares its products. `values` is [N, 2, T] and `sums` [offsets, 2, T], real part first.
     """
-    sums.fill(0)
     for n in range(0, len(values), GROUP):
         for o in range(0, len(sums), 2):
             c0, c1, c2, c3 = phasors[n, o], phasors[n + 1, o], phasors[n + 2, o], phasors[n + 3, o]
             s0, s1, s2, s3 = phasors[n, o + 1], phasors[n + 1, o + 1], phasors[n + 2, o + 1], phasors[n + 3, o + 1]
             for t in range(2 * values.shape[2]):  # on through the real parts into the imaginary ones
                 v0, v1, v2, v3 = values[n, 0, t], values[n + 1, 0, t], values[n + 2, 0, t], values[n + 3, 0, t]
-                sums[o, 0, t] += c0 * v0 + c1 * v1 + c2 * v2 + c3 * v3
-                sums[o + 1, 0, t] += s0 * v0 + s1 * v1 + s2 * v2 + s3 * v3
+                by_cos, by_sin = c0 * v0 + c1 * v1 + c2 * v2 + c3 * v3, s0 * v0 + s1 * v1 + s2 * v2 + s3 * v3
+                if n:  # the first group overwrites, which saves clearing `sums`
+                    by_cos, by_sin = by_cos + sums[o, 0, t], by_sin + sums[o + 1, 0, t]
+                sums[o, 0, t], sums[o + 1, 0, t] = by_cos, by_sin
     for o in range(0, len(sums), 2):
         for t in range(values.shape[2]):
             cos_re, cos_im, sin_re, sin_im = sums[o, 0, t], sums[o, 1, t], sums[o + 1, 0, t], sums[o + 1, 1, t]
@@ -37,20 +39,26 @@ def shifted_sums(values: FloatArray, phasors: FloatArray, sums: FloatArray) -> N
 
 
 @kernel
-def row_sums(residual: FloatArray, anchors: FloatArray, row_starts: IntArray, x_phasors: FloatArray) -> FloatArray:
-    """Each row's correlation with each ux offset of each [N, 2, T] anchor. -> [rows, offsets, 2, T]."""
-    count, tiles, rows = len(residual) // 2, anchors.shape[2], len(row_starts) - 1
+def row_sums(
+    residual: FloatArray, anchors: FloatArray, run_starts: IntArray, first_runs: IntArray, x_phasors: FloatArray
+) -> FloatArray:
+    """Each row's correlation with each ux offset of each [N, 2, T] anchor. -> [rows, offsets, 2, T].
+
+    `run_starts` holds each run's first antenna and `first_runs` each row's first run, and both end with the total.
+    """
+    count, tiles, rows = len(residual) // 2, anchors.shape[2], len(first_runs) - 1
     sums = np.empty((rows, x_phasors.shape[1], 2, tiles), np.float32)
     for row in range(rows):
-        start, length = row_starts[row], row_starts[row + 1] - row_starts[row]
+        first, length = first_runs[row], first_runs[row + 1] - first_runs[row]
         dechirped = np.zeros((length + -length % GROUP, 2, tiles), np.float32)
         for i in range(length):
-            n = start + i
-            re, im = np.float32(residual[n]), np.float32(residual[count + n])
-            for t in range(tiles):
-                dechirped[i, 0, t] = re * anchors[n, 0, t] + im * anchors[n, 1, t]
-                dechirped[i, 1, t] = im * anchors[n, 0, t] - re * anchors[n, 1, t]
-        shifted_sums(dechirped, x_phasors[start:], sums[row])
+            for n in range(run_starts[first + i], run_starts[first + i + 1]):
+                re, im = np.float32(residual[n]), np.float32(residual[count + n])
+                for t in range(tiles):
+                    wave_re, wave_im = anchors[n, 0, t], anchors[n, 1, t]
+                    dechirped[i, 0, t] += re * wave_re + im * wave_im
+                    dechirped[i, 1, t] += im * wave_re - re * wave_im
+        shifted_sums(dechirped, x_phasors[first:], sums[row])
     return sums
 
 

@@ -16,6 +16,7 @@ Cell: TypeAlias = tuple[float, float, float]  # ux, uz, inverse range
 
 _RING_STEP = 0.8  # root-mean-square phase between neighbouring ranges; half of it loses 0.7 dB
 _TILE_ERROR = 1.3  # the most such phase by which an anchor's curvature may differ from that at its tile's edge
+_RUN_SPREAD = 0.55  # the most phase across a run of antennas; a pair loses most, 0.33 dB at a tile's edge
 _MAX_OFFSETS = 128
 _BATCH_TILES = 128  # so that the inner loops' arrays stay in the first-level cache
 _MAX_KEPT_BYTES = 2**26  # past it, the anchors' waves are computed anew in each search
@@ -50,7 +51,10 @@ class Search:
         self._all = self._batches(self._anchors, keep)
         self._far = self._batches(self._anchors[:, self._firsts], keep)
         x, z, _ = aperture.antennas
-        self._x_phasors, self._z_phasors = _phasors(x, x_offsets), _phasors(z[aperture.row_starts[:-1]], z_offsets)
+        run_starts = _run_starts(x * x_offsets.max(), aperture.row_starts)
+        self._runs = run_starts, np.searchsorted(run_starts, aperture.row_starts)
+        self._x_phasors = _phasors(np.add.reduceat(x, run_starts[:-1]) / np.diff(run_starts), x_offsets)
+        self._z_phasors = _phasors(z[aperture.row_starts[:-1]], z_offsets)
         # On noise of unit energy each row's magnitude is Rayleigh. This is their sum's mean plus one deviation.
         shares = np.diff(aperture.row_starts) / aperture.count
         mean, deviation = math.sqrt(math.pi / 4) * float(np.sqrt(shares).sum()), math.sqrt(1 - math.pi / 4)
@@ -78,7 +82,7 @@ class Search:
         peaks = np.zeros(len(batches) * _BATCH_TILES, np.float32)
         for number, batch in enumerate(batches):
             waves = unit_waves(aperture.antennas, batch.anchors) if batch.waves is None else batch.waves
-            sums = row_sums(residual, waves, aperture.row_starts, self._x_phasors)
+            sums = row_sums(residual, waves, *self._runs, self._x_phasors)
             chosen = promising(sums, usual, math.sqrt(best), peaks[number * _BATCH_TILES :])
             most, tile, ux, uz = best_cell(
                 sums, chosen, self._z_phasors, batch.anchors, *self._offsets, aperture.rim, best
@@ -134,6 +138,15 @@ def _anchors(
     inverse_range = ring * _RING_STEP / np.maximum(aperture.curvature(ux, uz), 1e-30)[tile]
     anchors = np.stack([ux[tile], uz[tile], np.minimum(inverse_range, 2 * aperture.max_inverse_range)])
     return anchors, np.flatnonzero(ring == 0)
+
+
+def _run_starts(phases: FloatArray, row_starts: IntArray) -> IntArray:
+    """Cut the rows into runs of antennas whose phases, under the largest offset, are nearly alike."""
+    starts, new_rows = [0], set(row_starts.tolist())
+    for n in range(1, len(phases)):
+        if n in new_rows or abs(phases[n] - phases[starts[-1]]) > _RUN_SPREAD:
+            starts.append(n)
+    return np.array([*starts, len(phases)])
 
 
 def _phasors(positions: FloatArray, offsets: FloatArray) -> FloatArray:

@@ -7,7 +7,7 @@ from estimator import Array, Options
 from estimator.joint import algebra, scan, waves
 from estimator.joint.aperture import Aperture
 from estimator.joint.plans import problem_of
-from estimator.joint.search import _phasors
+from estimator.joint.search import _phasors, _run_starts
 from tests.estimator.joint.scenes import Scene, full
 from tests.estimator.paper.scenes import CARRIER_HZ, noise
 
@@ -66,7 +66,7 @@ def test_the_scan_finds_the_cell_that_a_full_correlation_does():
     table = np.stack([anchors.real, anchors.imag], axis=1).astype(np.float32)
     planes = np.exp(1j * (x[:, None, None] * dx[:, None] + z[:, None, None] * dz))
     energies = abs(np.einsum("n,nt,nxz->txz", residual, anchors.conj(), planes.conj())) ** 2
-    sums = scan.row_sums(split(residual), table, row_starts, _phasors(x, dx))
+    sums = scan.row_sums(split(residual), table, np.arange(20), row_starts, _phasors(x, dx))
     cells, peaks = (np.zeros((3, 7)), dx, dz), np.zeros(7, np.float32)
     chosen = scan.promising(sums, np.inf, 0.0, peaks)
     assert 0 < len(chosen) < 28 and (peaks**2 >= energies.max(axis=(1, 2))).all()
@@ -74,6 +74,20 @@ def test_the_scan_finds_the_cell_that_a_full_correlation_does():
     tile, at_x, at_z = np.unravel_index(energies.argmax(), energies.shape)
     found = scan.best_cell(sums, chosen, _phasors(row_z, dz), *cells, 1.0, 0.0)
     assert found == pytest.approx((energies.max(), tile, dx[at_x], dz[at_z]), rel=1e-5)
+
+
+@pytest.mark.parametrize("offset", [0.01, 0.04, 0.055, 0.085, 0.175])
+def test_summing_neighbours_as_one_loses_a_third_of_a_decibel_at_most(offset):
+    x = np.pi * np.r_[-70, 3, 4, np.arange(-77, 78), 77]
+    row_starts, wave = np.array([0, 3, 158, 159]), np.exp(1j * x * offset)
+    run_starts = _run_starts(x * offset, row_starts)
+    assert len(run_starts) < 0.6 * len(x) and set(row_starts) <= set(run_starts)
+    centres = np.array([run.mean() for run in np.split(x, run_starts[1:-1])])
+    broadside = np.tile(np.float32([[1], [0]]), (len(x), 1, 1))
+    runs = run_starts, np.searchsorted(run_starts, row_starts)
+    sums = scan.row_sums(split(wave), broadside, *runs, _phasors(centres, np.array([offset, -offset])))
+    shares = (sums[:, 0, 0, 0] + 1j * sums[:, 0, 1, 0]) / np.diff(row_starts)
+    np.testing.assert_allclose(shares, 1, atol=1 - 10 ** (-0.34 / 20))
 
 
 def test_the_shortlist_takes_each_directions_best_range_first():
