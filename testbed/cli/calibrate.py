@@ -48,10 +48,10 @@ def command(
     with recordings, or with --base, the parts are composed into one calibration.
     """
     from testbed.calibrating import save_calibration, summary_rows
-    from testbed.calibration_inputs import calibration_from, places_from_flags
-    from testbed.files import check_output
+    from testbed.calibrating.inputs import calibration_from, places_from_flags
     from testbed.formats.hints import Hints
     from testbed.plots.saving import check_figure_name, save_figure
+    from testbed.storage.files import check_output
     from testbed.views.rows import print_rows
 
     read = [*inputs, *(Path(each) for each in (base, rig) if each)]

@@ -80,10 +80,10 @@ def command(
       testbed import scan.txt scan.h5 --columns x_mm=X,z_mm=Y,re=5,im=6 --wide
     Only its first frequency: replace --wide by --carrier-hz 8.2e9.
     """
-    from testbed.files import check_output
     from testbed.formats.hints import Hints
     from testbed.formats.registry import files_of, read_sweeps
     from testbed.recording import write_recording
+    from testbed.storage.files import check_output
     from testbed.views.facts import counted
 
     hints = Hints(

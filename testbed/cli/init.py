@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument
 
 from testbed.cli.options import Force, RigName
-from testbed.files import check_output, replacing
+from testbed.storage.files import check_output, replacing
 from testbed.views.console import printable, stderr
 
 EXAMPLE = "testbed init rig.toml --rig pluto-4x4"

@@ -27,11 +27,11 @@ def command(
     quiet: flags.Quiet = False,
 ) -> None:
     """Draw one sweep's angle spectrum, scene and phases, and each path over time."""
-    from testbed.files import check_output
     from testbed.pipeline.jobs import Job
     from testbed.plots.overview import overview_figure, results_to_draw
     from testbed.plots.saving import check_figure_name, save_figure
     from testbed.recording import Recording
+    from testbed.storage.files import check_output
 
     job = Job(method, Options(independent, min_range_m, false_alarm_rate, max_paths), calibration, no_calibration)
     with Recording(recording) as source:

@@ -12,7 +12,7 @@ from estimator.arrays import FloatArray
 from testbed.formats.limits import MAX_METADATA_BYTES, check_size
 from testbed.formats.measurement import KEYS, Measurement
 from testbed.formats.refusals import about, refusing
-from testbed.text import read_text
+from testbed.storage.text import read_text
 
 log = logging.getLogger(__name__)
 

@@ -6,13 +6,13 @@ from pathlib import Path
 from pkgutil import resolve_name
 
 from estimator import InputError
-from testbed.files import check_input, check_output, replacing
 from testbed.formats.csv_notes import notes_path
 from testbed.formats.hints import Hints
 from testbed.formats.imported import sweeps_of
 from testbed.formats.measurement import Measurement
 from testbed.formats.refusals import about
 from testbed.formats.touchstone import is_touchstone
+from testbed.storage.files import check_input, check_output, replacing
 from testbed.sweep import Header, Source, Sweep
 
 # Each entry names a function (path, Hints) -> Measurement. A file with any other suffix is read as a text table.

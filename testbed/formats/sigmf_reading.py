@@ -12,7 +12,6 @@ import orjson
 from estimator import InputError
 from estimator.arrays import ComplexArray, FloatArray, IntArray
 from estimator.limits import MAX_ANTENNAS
-from testbed.files import check_input
 from testbed.formats.hints import Hints
 from testbed.formats.limits import MAX_METADATA_BYTES, MAX_SWEEPS, MAX_VALUES
 from testbed.formats.measurement import PLACE_KEYS, Measurement
@@ -20,7 +19,8 @@ from testbed.formats.placing import Layout, first_repeat, locate
 from testbed.formats.refusals import optional_module, refusing
 from testbed.formats.sigmf_axes import place_from, positions_from
 from testbed.formats.sigmf_writing import EXTENSION
-from testbed.text import read_text
+from testbed.storage.files import check_input
+from testbed.storage.text import read_text
 
 _DAMAGE = (ValueError, TypeError, KeyError, IndexError, AttributeError, ArithmeticError, OSError)
 

@@ -14,7 +14,7 @@ from testbed.formats.columns import Columns, parse_wanted
 from testbed.formats.hints import Hints
 from testbed.formats.limits import MAX_TABLE_BYTES
 from testbed.formats.preamble import SPACES, Start, find_start, is_comment, split
-from testbed.text import read_text
+from testbed.storage.text import read_text
 
 _FILLER = " \t\xa0,;|\"'"
 

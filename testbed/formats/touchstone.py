@@ -18,7 +18,7 @@ from testbed.formats.measurement import Measurement
 from testbed.formats.placing import POSITIONS, Layout, first_repeat, locate
 from testbed.formats.refusals import about, optional_module, refusing
 from testbed.formats.titles import parse_title, scale_of
-from testbed.text import read_text
+from testbed.storage.text import read_text
 
 _SUFFIX = re.compile(r"\.(s\d+p|ts)", re.IGNORECASE)
 _LABELLED = {"row": r"(?<![a-z])r(?:ow)?[-_ ]?(\d+)", "col": r"(?<![a-z])c(?:ol|olumn)?[-_ ]?(\d+)"}

@@ -9,7 +9,6 @@ from pathlib import Path
 from estimator import InputError, Options
 from estimator.methods import check_method
 from testbed.calibrating import calibration_for, load_calibration
-from testbed.locking import is_locked
 from testbed.pipeline.estimating import Estimation
 from testbed.pipeline.outputs import Outputs
 from testbed.pipeline.reporting import Reporter
@@ -17,6 +16,7 @@ from testbed.pipeline.sideline import Sideline
 from testbed.pipeline.stopping import stop_if_asked
 from testbed.recording import Recorder, Recording
 from testbed.recording.writer import check_names
+from testbed.storage.locking import is_locked
 from testbed.sweep import Header, Source
 from testbed.views.status import Status
 

@@ -13,8 +13,8 @@ import numpy as np
 import orjson
 
 from estimator import ChannelPath, InputError, RunError
-from testbed.files import check_output, write_failure
 from testbed.pipeline.estimating import Result
+from testbed.storage.files import check_output, write_failure
 from testbed.views.console import ClosedPipeError
 
 STDOUT = Path("-")

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from estimator import InputError
-from testbed.files import replacing
+from testbed.storage.files import replacing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

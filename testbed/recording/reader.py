@@ -11,9 +11,9 @@ import numpy as np
 
 from calib.hdf5 import open_hdf5, reading
 from estimator import InputError
-from testbed.files import check_input
-from testbed.locking import is_locked
 from testbed.recording.layout import checksums, read_header, stored_row_type, unpack
+from testbed.storage.files import check_input
+from testbed.storage.locking import is_locked
 from testbed.sweep import Sweep
 
 _log = logging.getLogger(__name__)

@@ -19,9 +19,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from estimator import InputError, RunError
-from testbed.files import check_output, replacing, scratch_beside, write_failure
-from testbed.locking import lock
 from testbed.recording.layout import COLUMNS, SEALS, Part, checksums, later_parts, pack, row_type_for, write_header
+from testbed.storage.files import check_output, replacing, scratch_beside, write_failure
+from testbed.storage.locking import lock
 from testbed.sweep import Header, Sweep
 
 OPEN_ENDED_SWEEPS_PER_FILE = 10_000

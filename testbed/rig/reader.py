@@ -15,7 +15,7 @@ from drivers.switches.settings import BUILT_IN, PluginSettings
 from estimator import InputError
 from testbed.rig.model import Rig, Tables
 from testbed.rig.selection import warn_of_idle_keys
-from testbed.text import read_text
+from testbed.storage.text import read_text
 
 PRESETS = ("xl-28ghz", "pluto-4x4", "fmcomms5-8x16")
 MAX_RIG_BYTES = 2**20

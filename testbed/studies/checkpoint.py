@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from estimator.arrays import FloatArray
-from testbed.files import replacing
+from testbed.storage.files import replacing
 from testbed.studies.interface import Settings
 from testbed.version import __version__
 

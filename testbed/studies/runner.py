@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from estimator import InputError
 from estimator.arrays import FloatArray
-from testbed.files import check_output, replacing
+from testbed.storage.files import check_output, replacing
 from testbed.studies.checkpoint import Checkpoint
 from testbed.studies.interface import MAX_TRIALS, Results, Settings, Study, Table, make_study
 from testbed.studies.workers import RESUME, on_cluster, on_cores

@@ -12,9 +12,9 @@ from calib.calibration import describe_array
 from calib.hdf5 import kind_of, open_hdf5, reading
 from estimator import Place
 from testbed.calibrating import load_calibration, summary_rows
-from testbed.files import check_input
-from testbed.locking import is_locked
 from testbed.recording import Recording
+from testbed.storage.files import check_input
+from testbed.storage.locking import is_locked
 from testbed.sweep import Sweep
 from testbed.views import facts
 

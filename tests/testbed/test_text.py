@@ -1,7 +1,7 @@
 import pytest
 
 from estimator import InputError
-from testbed.text import read_text
+from testbed.storage.text import read_text
 
 TEXT = "# 25 °C, µ-strip\nrows = 4\n\ncols = 16\n"
 

@@ -17,7 +17,7 @@ from calib.sightings import Reference, name_some
 from calib.solving import over_the_air
 from estimator import Array, InputError, Place
 from estimator.arrays import IntArray
-from testbed.files import check_input, replacing
+from testbed.storage.files import check_input, replacing
 from testbed.sweep import Header, Source
 from testbed.version import __version__
 from testbed.views.facts import counted

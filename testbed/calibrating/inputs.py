@@ -9,7 +9,7 @@ from pathlib import Path
 from calib.calibration import Calibration
 from calib.conducted import conducted
 from estimator import Array, InputError, Place
-from testbed.calibrating import calibrate, extend, load_calibration
+from testbed.calibrating.joining import calibrate, extend, load_calibration
 from testbed.formats.hints import Hints
 from testbed.formats.touchstone import is_touchstone, read_ports, touchstone_files
 from testbed.places import place_from_flags

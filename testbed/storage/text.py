@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from estimator import InputError
-from testbed.files import check_input
+from testbed.storage.files import check_input
 
 # UTF-32 comes first, because its little-endian mark begins with UTF-16's.
 _MARKS = (

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from estimator import InputError, RunError
-from testbed.locking import is_locked
+from testbed.storage.locking import is_locked
 
 
 def check_input(path: Path) -> None:

@@ -1,0 +1,1 @@
+"""Users' files: safe reading and replacing, locks, and what differs between systems."""
