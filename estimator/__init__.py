@@ -4,7 +4,7 @@ from estimator.errors import InputError, RunError
 from estimator.geometry import Array, Place
 from estimator.interface import Estimate, Method, Options
 from estimator.methods import estimate, make_method
-from estimator.paths import ChannelPath
+from estimator.paths import ChannelPath, Visibility
 from estimator.snapshot import Snapshot
 from estimator.steering import channel_of
 
@@ -18,6 +18,7 @@ __all__ = [
     "Place",
     "RunError",
     "Snapshot",
+    "Visibility",
     "channel_of",
     "estimate",
     "make_method",

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Protocol
 
-from estimator.arrays import ComplexArray
+from estimator.arrays import ComplexArray, FloatArray
 from estimator.errors import InputError
 from estimator.limits import MAX_PATHS
 from estimator.paths import ChannelPath
@@ -45,11 +45,18 @@ class Estimate:
     noise_var: float  # as given, or else as estimated
     explained: float  # the share of the snapshot's energy that the paths account for
     warnings: tuple[str, ...] = ()
+    left_out: tuple[int, ...] = ()  # the antennas that were found faulty, or were excluded
+    scattered: float = 0.0  # the share of the energy that is neither path nor noise
 
-    def channel(self) -> ComplexArray:
-        """The whole array's channel, rebuilt from the paths with the method's own wave model. -> [rows, cols]."""
-        array = self.snapshot.array
-        return channel_of(self.paths, array, self.snapshot.carrier_hz, model=self.model).reshape(array.shape)
+    def channel(self, tone_offsets_hz: FloatArray | None = None) -> ComplexArray:
+        """The whole array's channel as ideal antennas would see it, rebuilt with the method's own wave model.
+
+        -> [rows, cols] or [antennas], and a last axis for these tones or else for the snapshot's, if it has any.
+        """
+        array, carrier_hz = self.snapshot.array, self.snapshot.carrier_hz
+        tones = self.snapshot.tone_offsets_hz if tone_offsets_hz is None else tone_offsets_hz
+        channel = channel_of(self.paths, array, carrier_hz, None, self.model, tones)
+        return channel.reshape(array.channel_shape + channel.shape[1:])
 
 
 class Method(Protocol):

@@ -41,10 +41,23 @@ def make_method(name: str = "joint", options: Options | None = None) -> Method:
 def estimate(
     grid: ArrayLike,
     carrier_hz: float,
-    spacing_m: Sequence[float],
+    spacing_m: Sequence[float] | None = None,
     noise_var: float | None = None,
     method: str = "joint",
     options: Options | None = None,
+    *,
+    positions_m: ArrayLike | None = None,
+    tone_offsets_hz: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
 ) -> Estimate:
-    """Find the paths in one [rows, cols] snapshot that has NaN where an antenna was not measured."""
-    return make_method(method, options).estimate(Snapshot.from_grid(grid, carrier_hz, spacing_m, noise_var))
+    """Find the paths in one sweep, which has NaN where nothing was measured. `Snapshot.from_grid` gives the shapes."""
+    snapshot = Snapshot.from_grid(
+        grid,
+        carrier_hz,
+        spacing_m,
+        noise_var,
+        positions_m=positions_m,
+        tone_offsets_hz=tone_offsets_hz,
+        weights=weights,
+    )
+    return make_method(method, options).estimate(snapshot)

@@ -11,8 +11,26 @@ from estimator.geometry import Place
 
 
 @dataclass(frozen=True, slots=True)
+class Visibility:
+    """A path that reaches only part of the array: whole on one side of an edge, and `depth` times that on the other.
+
+    V(point) = depth + (1 - depth) / (1 + exp(-(point . toward - edge_m) / width_m))
+    """
+
+    toward: tuple[float, float, float]  # the unit vector across the edge, toward the side that the path reaches
+    edge_m: float
+    width_m: float
+    depth: float
+
+    def at(self, points: FloatArray) -> FloatArray:
+        """[antennas, 3] -> [antennas]."""
+        lit = (1 + np.tanh((points @ self.toward - self.edge_m) / (2 * self.width_m))) / 2
+        return self.depth + (1 - self.depth) * lit
+
+
+@dataclass(frozen=True, slots=True)
 class ChannelPath(Place):
-    """A place with a complex gain, which is the wave's value at the array's centre.
+    """A place with a complex gain, which is the wave's value at the array's centre and at the carrier.
 
     A standard deviation is None where the method cannot give it. `id` follows the path from sweep to sweep.
     """
@@ -22,6 +40,10 @@ class ChannelPath(Place):
     azimuth_std_rad: float | None = None
     range_std_m: float | None = None
     id: int = 0
+    delay_s: float | None = None  # at the array's centre; None on one tone
+    delay_std_s: float | None = None
+    visible: Visibility | None = None  # None where the path reaches the whole array
+    user: int = 0  # who sends it, in a simulated scene with several users
 
     @property
     def power_db(self) -> float:
@@ -35,3 +57,8 @@ def coordinates_of(places: Sequence[Place]) -> FloatArray:
 
 def gains_of(paths: Sequence[ChannelPath]) -> ComplexArray:
     return np.array([path.gain for path in paths], complex)
+
+
+def directions_of(places: Sequence[Place]) -> FloatArray:
+    """(ux, uy, uz) of each place, as [paths, 3]."""
+    return np.array([place.direction for place in places], float).reshape(-1, 3)

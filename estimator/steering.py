@@ -1,4 +1,4 @@
-"""What each antenna sees of a path: the exact spherical wave, and the Fresnel form that the paper uses."""
+"""Rebuilds a channel from paths: with the exact spherical wave, or with the Fresnel form that the paper uses."""
 
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
@@ -6,7 +6,9 @@ from typing import TypeAlias
 import numpy as np
 
 from estimator.arrays import ComplexArray, FloatArray, IntArray
+from estimator.errors import InputError
 from estimator.geometry import Array, wavenumber
+from estimator.model.waves import spherical_waves, sum_of_paths
 from estimator.paths import ChannelPath, coordinates_of, gains_of
 
 WaveModel: TypeAlias = Callable[[Array, float, FloatArray, IntArray | None], ComplexArray]
@@ -15,15 +17,10 @@ WaveModel: TypeAlias = Callable[[Array, float, FloatArray, IntArray | None], Com
 def spherical(
     array: Array, carrier_hz: float, coordinates: FloatArray, antennas: IntArray | None = None
 ) -> ComplexArray:
-    """(r / d) exp(-jk (d - r)) at an antenna `d` away from a source at range `r`.
-
-    Written in 1/r, so that the far field is no special case. [paths, 3] -> [antennas, paths].
-    """
-    x, z = (axis[:, None] for axis in array.positions(antennas))
+    """The exact wave of sources in front of the array, given as (ux, uz, 1/r). [paths, 3] -> [antennas, paths]."""
     ux, uz, inverse_range = coordinates.T
-    excess = inverse_range * (x**2 + z**2) - 2 * (x * ux + z * uz)  # (d^2 - r^2) / r
-    ratio = np.sqrt(1 + inverse_range * excess)  # d / r
-    return np.exp(-1j * wavenumber(carrier_hz) * excess / (1 + ratio)) / ratio
+    directions = np.stack([ux, np.sqrt(np.maximum(1 - ux**2 - uz**2, 0)), uz], axis=1)
+    return spherical_waves(array.points(antennas), carrier_hz, directions, inverse_range)
 
 
 def fresnel(array: Array, carrier_hz: float, coordinates: FloatArray, antennas: IntArray | None = None) -> ComplexArray:
@@ -42,8 +39,13 @@ def channel_of(
     carrier_hz: float,
     antennas: IntArray | None = None,
     model: WaveModel = spherical,
+    tone_offsets_hz: FloatArray | None = None,
 ) -> ComplexArray:
-    """The sum of the paths at the given antennas, or at all. -> [antennas]."""
+    """The sum of the paths at the given antennas, or at all. -> [antennas], or with tones [antennas, tones]."""
+    if model is spherical:
+        return sum_of_paths(paths, array.points(antennas), carrier_hz, tone_offsets_hz)
+    if tone_offsets_hz is not None:
+        raise InputError("only the spherical wave model has tones")
     return np.einsum("ap,p->a", model(array, carrier_hz, coordinates_of(paths), antennas), gains_of(paths))
 
 
