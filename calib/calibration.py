@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from estimator import Array, InputError, Snapshot
+from estimator import Array, Estimate, InputError, Snapshot
 from estimator.arrays import ComplexArray, FloatArray, IntArray
 
 DEAD_BELOW_DB = -25.0  # from the typical antenna; what is left at that level is mostly the switch's leakage
@@ -74,9 +74,15 @@ class Calibration:
             relative_noise = relative_noise * snapshot.relative_noise
         with np.errstate(invalid="ignore"):  # an infinite value
             values = snapshot.values * factors
-        return Snapshot(
-            snapshot.array, snapshot.antennas, values, snapshot.carrier_hz, snapshot.noise_var, relative_noise
-        )
+        return replace(snapshot, values=values, relative_noise=relative_noise)
+
+    def prepare(self, snapshot: Snapshot) -> Snapshot:
+        """What a method takes."""
+        return self.apply(snapshot)
+
+    def qualify(self, estimate: Estimate) -> Estimate:
+        """The estimate of a prepared snapshot, with what the calibration leaves in doubt."""
+        return estimate
 
     def then(self, later: "Calibration") -> "Calibration":
         """The one calibration that does the work of applying this, then `later`."""
