@@ -12,8 +12,9 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from drivers.pyadi.chips import chips_of
 from drivers.pyadi.connecting import connect
-from drivers.pyadi.tuning import chips_of, tune
+from drivers.pyadi.tuning import tune
 from drivers.switches.settings import GpoSettings
 from testbed.acquisition import open_live
 from testbed.rig import Rig, load_rig

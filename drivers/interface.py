@@ -1,13 +1,14 @@
 """What a radio and a switch must do. A plug-in needs nothing else from this package."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-from drivers.ad9361 import SILENT_DB
+from drivers.ad9361 import FULL_SCALE, SILENT_DB
+from estimator import InputError
 from estimator.arrays import ComplexArray
 
-FULL_SCALE = 2048  # I and Q are 12-bit counts, -2048 to 2047
 NOT_COHERENT = (
     "with one receiver and a switch timed by the host, each block starts at an unknown phase, so the antennas cannot "
     "be compared; feed a second receiver with a fixed reference antenna or a cabled copy of the pilot"
@@ -27,6 +28,7 @@ class RadioSetup:
     pilot_offset_hz: float  # from the LO
     block_samples: int  # for each receiver in one read, settling included
     options: Mapping[str, Any]  # the rig's [radio.options], for plug-ins
+    tracking: Mapping[str, bool] = field(default_factory=dict)  # an AD9361's correction loops, by rig key
 
     @property
     def receivers(self) -> int:
@@ -42,6 +44,7 @@ class RadioSetup:
             "bandwidth_hz": self.bandwidth_hz,
             "rx_gain_db": list(self.rx_gain_db),
             "tx_gain_db": SILENT_DB if self.tx_gain_db is None else self.tx_gain_db,
+            **self.tracking,
         }
 
 
@@ -50,13 +53,24 @@ class Radio(Protocol):
 
     @property
     def settings(self) -> Mapping[str, Any]:
-        """As read back from the device, in JSON's types, with at least the keys of `RadioSetup.as_settings`."""
+        """As read back from the device, in JSON's types, with at least the keys of `RadioSetup.as_settings`.
+
+        "full_scale" is the size at which I and Q clip, such as 128 or 1.0. Without it, they are 12-bit counts.
+        """
 
     def read(self) -> ComplexArray:
-        """[receivers, block_samples] counts, all sampled after this call began. A timeout or short block is retried."""
+        """[receivers, block_samples], all sampled after this call began. A timeout or a short block is retried."""
 
     def close(self) -> None:
         """Silence the transmitter and free the buffers, even if the radio is lost."""
+
+
+def full_scale_of(settings: Mapping[str, Any]) -> float:
+    """The size at which a radio with these settings clips."""
+    full_scale = settings.get("full_scale", FULL_SCALE)
+    if not (isinstance(full_scale, int | float) and 0 < full_scale < math.inf):
+        raise InputError(f"the radio's full_scale is {full_scale!r}, but must be a number above 0")
+    return full_scale
 
 
 class Switch(Protocol):

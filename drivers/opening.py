@@ -23,6 +23,7 @@ def open_switches(switches: Sequence[kinds.SwitchSettings], radio: Radio, opened
     """`opened` closes them. Where the radio is our emulator, its switches stand in for the real ones."""
     stand_ins = radio.emulated_switches() if isinstance(radio, IioRadio) else None
     devices = []
+    boxes: dict[tuple[str, int], MiniCircuitsSwitch] = {}
     for index, settings in enumerate(switches):
         key = f"switch[{index}]"
         if stand_ins is not None and not isinstance(settings, kinds.GpoSettings):
@@ -30,14 +31,16 @@ def open_switches(switches: Sequence[kinds.SwitchSettings], radio: Radio, opened
                 raise InputError(f"the emulator does not serve {key}; give `testbed emulate` the same --rig")
             settings = _stand_in(settings, stand_ins[index])
         try:
-            devices.append(_open_switch(settings, radio, key))
+            devices.append(_open_switch(settings, radio, key, boxes))
         except OSError as error:
             raise RunError(f"{key} ({settings.kind}) cannot be opened: {error}") from None
         opened.callback(devices[-1].close)
     return devices
 
 
-def _open_switch(settings: kinds.SwitchSettings, radio: Radio, key: str) -> Switch:
+def _open_switch(
+    settings: kinds.SwitchSettings, radio: Radio, key: str, boxes: dict[tuple[str, int], MiniCircuitsSwitch]
+) -> Switch:
     match settings:
         case kinds.GpoSettings() if isinstance(radio, IioRadio):
             return GpoSwitch(settings, radio.registers(settings.chip))
@@ -46,7 +49,9 @@ def _open_switch(settings: kinds.SwitchSettings, radio: Radio, key: str) -> Swit
         case kinds.SerialSettings():
             return SerialSwitch(settings)
         case kinds.MiniCircuitsSettings():
-            return MiniCircuitsSwitch(settings)
+            address = settings.host, settings.tcp_port
+            boxes[address] = MiniCircuitsSwitch(settings, beside=boxes.get(address))
+            return boxes[address]
         case kinds.PluginSettings():
             return load(switch_plugin(settings.kind, key))(settings.ports, settings.options)
     raise InputError(f'{key}.kind is "gpo", which needs the pins of an AD936x; use --driver iio, or another kind')

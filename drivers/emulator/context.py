@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 from xml.etree.ElementTree import Element, SubElement, tostring
 
+from drivers.ad9361 import INTERFACE_TIMING_REGISTERS, TRACKING_ATTRIBUTES
+
 # libxml validates the description, and complains if there is nothing to validate it against.
 _PROLOGUE = """<?xml version="1.0" encoding="utf-8"?><!DOCTYPE context [
 <!ELEMENT context (context-attribute | device)*><!ATTLIST context name CDATA #REQUIRED description CDATA #IMPLIED>
@@ -25,6 +27,9 @@ class Key(NamedTuple):
     channel: str = ""
 
 
+SYNC = Key("multichip_sync")
+
+
 @dataclass(eq=False)
 class Device:
     name: str
@@ -34,6 +39,8 @@ class Device:
     # Bits are set beside the GPO's, so that a write which does not keep them shows.
     registers: dict[int, int] = field(default_factory=lambda: {0x26: 0x01, 0x27: 0x03})
     address: int = 0  # of the register that is read next
+    divider: int = 1  # of the chip's sample rate, in a core of the FPGA
+    locked: frozenset[str] = frozenset()  # attributes that keep their value
 
     def number(self, *key: str) -> float:
         return float(self.attributes[Key(*key)].split()[0])
@@ -45,16 +52,21 @@ def devices_of(model: str, receivers: int) -> dict[str, Device]:
     if model == "fmcomms5":
         devices = [
             *(Device(name, _phy(model, receivers)) for name in ("ad9361-phy", "ad9361-phy-B")),
-            Device("cf-ad9361-A", lanes=2 * lanes),
+            Device("cf-ad9361-A", _core_rate(model, "INPUT"), 2 * lanes),
             Device("cf-ad9361-B"),
-            Device("cf-ad9361-dds-core-lpc", _tones(receivers), 2 * lanes, transmits=True),
+            Device(
+                "cf-ad9361-dds-core-lpc", _tones(receivers) | _core_rate(model, "OUTPUT"), 2 * lanes, transmits=True
+            ),
             Device("cf-ad9361-dds-core-B", _tones(receivers)),
         ]
+        for chip, delays in zip(devices, [(0x08, 0x40), (0x0A, 0x50)], strict=False):  # each is tuned at boot
+            chip.attributes[SYNC] = ""
+            chip.registers.update(zip(INTERFACE_TIMING_REGISTERS, delays, strict=True))
     else:
         devices = [
-            Device("ad9361-phy", _phy(model, receivers)),
-            Device("cf-ad9361-lpc", lanes=lanes),
-            Device("cf-ad9361-dds-core-lpc", _tones(receivers), lanes, transmits=True),
+            Device("ad9361-phy", _phy(model, receivers), locked=frozenset(["rf_port_select"] * (model == "pluto"))),
+            Device("cf-ad9361-lpc", _core_rate(model, "INPUT"), lanes),
+            Device("cf-ad9361-dds-core-lpc", _tones(receivers) | _core_rate(model, "OUTPUT"), lanes, transmits=True),
         ]
     for device in devices:
         device.attributes[Key("direct_reg_access", "DEBUG")] = "0x0"
@@ -74,22 +86,39 @@ def _phy(model: str, receivers: int) -> dict[Key, str]:
         "gain_control_mode": "slow_attack",
         "gain_control_mode_available": "manual fast_attack slow_attack hybrid",
         "rf_bandwidth_available": "[200000 1 56000000]",
+        "rf_port_select": "A_BALANCED",
+        "rf_port_select_available": "A_BALANCED B_BALANCED C_BALANCED",
+        **dict.fromkeys(TRACKING_ATTRIBUTES.values(), "1"),
     }
     transmitter = both | {
         "hardwaregain": "-10.000000 dB",
         "hardwaregain_available": "[-89.750000 0.250000 0.000000]",
         "rf_bandwidth_available": "[200000 1 40000000]",
+        "rf_port_select": "A",
+        "rf_port_select_available": "A B",
     }
     channels = {("INPUT", "out"): {"voltage_filter_fir_en": "0"}}
     for lane in range(receivers):
         channels["INPUT", f"voltage{lane}"], channels["OUTPUT", f"voltage{lane}"] = receiver, transmitter
     for side in 0, 1:
-        channels["OUTPUT", f"altvoltage{side}"] = {"frequency": "2400000000", "frequency_available": lo_range}
+        channels["OUTPUT", f"altvoltage{side}"] = {
+            "frequency": "2400000000",
+            "frequency_available": lo_range,
+            "powerdown": "0",
+        }
     return {Key(name, *channel): value for channel, table in channels.items() for name, value in table.items()} | {
         Key("filter_fir_config"): "FIR Rx: 0,0 Tx: 0,0",
         Key("tx_path_rates"): "BBPLL:983040000 DAC:245760000 T2:122880000 T1:61440000 TF:30720000 TXSAMP:30720000",
+        Key("ensm_mode"): "fdd",
+        Key("ensm_mode_available"): "sleep wait alert fdd pinctrl pinctrl_fdd_indep",
         Key("loopback", "DEBUG"): "0",
     }
+
+
+def _core_rate(model: str, kind: str) -> dict[Key, str]:
+    """Only a Pluto's cores offer a choice."""
+    offered = {Key("sampling_frequency_available", kind, "voltage0"): "30720000 3840000"} if model == "pluto" else {}
+    return {Key("sampling_frequency", kind, "voltage0"): "30720000"} | offered
 
 
 def _tones(transmitters: int) -> dict[Key, str]:
@@ -112,11 +141,11 @@ def describe(devices: Mapping[str, Device], about: Mapping[str, str]) -> bytes:
 
 
 def _describe_device(node: Element, device: Device) -> None:
+    channels: dict[tuple[str, str], Element] = {}
     for lane in range(device.lanes):
         kind, layout = ("output", "le:S16/16>>0") if device.transmits else ("input", "le:S12/16>>0")
-        channel = SubElement(node, "channel", id=f"voltage{lane}", type=kind)
+        channel = channels[kind.upper(), f"voltage{lane}"] = SubElement(node, "channel", id=f"voltage{lane}", type=kind)
         SubElement(channel, "scan-element", index=str(lane), format=layout)
-    channels: dict[tuple[str, str], Element] = {}
     for name, kind, identity in device.attributes:
         if identity and (kind, identity) not in channels:
             channels[kind, identity] = SubElement(node, "channel", id=identity, type=kind.lower())

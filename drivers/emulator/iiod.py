@@ -1,4 +1,4 @@
-"""The text protocol of iiod 0.x. A reply starts with a line that holds a count, or minus an errno."""
+"""The text protocol of iiod 0.x, which 1.x also serves. A reply starts with a line: a count, or minus an errno."""
 
 import errno
 import threading
@@ -9,23 +9,26 @@ from io import BufferedIOBase
 
 import numpy as np
 
+from drivers.ad9361 import USUAL_KERNEL_BUFFERS
 from drivers.emulator.attributes import read_attribute, refusal
 from drivers.emulator.board import Board
 from drivers.emulator.context import Key, describe
 from estimator.arrays import IntArray
 
-_USUAL_KERNEL_BUFFERS, _MAX_KERNEL_BUFFERS = 4, 64
+_MAX_KERNEL_BUFFERS = 64
 _MAX_QUEUED_SAMPLES = 2**24
 _MAX_PAYLOAD_BYTES = 2**26
 
 
 @dataclass(frozen=True)
 class Faults:
-    """Each strikes once in so many reads; 0 is never."""
+    """The first three strike once in so many reads; 0 is never."""
 
     timeout_every: int = 0
     short_every: int = 0
     disconnect_every: int = 0  # the board also restarts, and so forgets its settings
+    leftovers: bool = False  # it starts as another program might leave it
+    unwired_gpo: bool = False  # the pins reach no switch
 
 
 @dataclass
@@ -43,8 +46,10 @@ class _Buffer:
 class Daemon:
     """Serves one board to any number of connections. libiio opens one for settings, and one for each buffer."""
 
-    def __init__(self, board: Board, about: Mapping[str, str], faults: Faults, hang_up: Callable[[], None]) -> None:
-        self.board, self.faults = board, faults
+    def __init__(
+        self, board: Board, about: Mapping[str, str], faults: Faults, hang_up: Callable[[], None], major: int = 0
+    ) -> None:
+        self.board, self.faults, self._major = board, faults, major
         self.buffers: dict[str, _Buffer] = {}  # by device
         self._description, self._hang_up = describe(board.devices, about), hang_up
         self._kernel_buffers: dict[str, int] = {}
@@ -87,7 +92,7 @@ class Daemon:
                 self.board.restart_sweep()  # a new client
                 return _counted(self._description)
             case ["VERSION"]:
-                return b"0.24.emulate\n"
+                return b"1.0.emulate\n" if self._major else b"0.24.emulate\n"
             case ["TIMEOUT", _]:
                 return 0
             case ["READ", device, *where, name] if len(where) <= 2:
@@ -119,13 +124,14 @@ class Daemon:
 
     def _open(self, device: str, buffer: _Buffer) -> int:
         self._check_free(device)
-        count = self._kernel_buffers.get(device, _USUAL_KERNEL_BUFFERS)
+        count = self._kernel_buffers.get(device, USUAL_KERNEL_BUFFERS)
         if buffer.samples < 1 or not 0 < buffer.mask < 2 ** self.board.devices[device].lanes:
             raise refusal(errno.EINVAL)
         if buffer.samples * count > _MAX_QUEUED_SAMPLES:
             raise refusal(errno.ENOMEM)
-        if not self.board.devices[device].transmits:  # the kernel fills every buffer that it has, and then waits
-            buffer.queue.extend(self.board.receive(buffer.samples) for _ in range(count - 1))
+        # The kernel fills every buffer that it has, and then waits. Version 0 holds one back until the next read.
+        if not self.board.devices[device].transmits:
+            buffer.queue.extend(self._receive(buffer) for _ in range(count if self._major else count - 1))
         self.buffers[device] = buffer
         return 0
 
@@ -145,10 +151,13 @@ class Daemon:
             raise refusal(errno.EPIPE)
         if self._strikes(self.faults.timeout_every):
             raise refusal(errno.ETIMEDOUT)
-        buffer.queue.append(self.board.receive(buffer.samples))
+        buffer.queue.append(self._receive(buffer))
         samples = (buffer.samples + 1) // 2 if self._strikes(self.faults.short_every) else buffer.samples
         data = buffer.queue.popleft()[:samples, buffer.lanes].tobytes()[:size]
         return b"%d\n%08x\n" % (len(data), buffer.mask) + data + (b"0\n" if len(data) < size else b"")
+
+    def _receive(self, buffer: _Buffer) -> IntArray:
+        return self.board.receive(buffer.samples, blocks_per_dwell=2 if self._major else 1)
 
     def _strikes(self, every: int) -> bool:
         return every > 0 and self._blocks % every == 0

@@ -33,12 +33,15 @@ class Emulator:
         port: int = 0,
         faults: Faults | None = None,
         one_receiver: bool = False,
+        iiod: int = 0,
     ) -> None:
-        model = world.setup.model
+        model, faults = world.setup.model, faults or Faults()
         if model == "other":
             raise InputError('radio.model is "other", but the emulator plays "pluto", "ad9361" and "fmcomms5"')
-        self._bank = SwitchBank(switches)
+        self._bank = SwitchBank(switches, gpo_wired=not faults.unwired_gpo)
         self.board = Board(world, self._bank, seed, 1 if one_receiver else 2)
+        if faults.leftovers:
+            self.board.leave_untidy()
         with ExitStack() as servers:
             self.switch_ports = {
                 index: servers.enter_context(_Server(0, partial(self._answer_switch, index))).port
@@ -46,7 +49,7 @@ class Emulator:
             }
             about = {"hw_model": f"xl-testbed emulator ({model})", "hw_serial": "simulated"}
             about[EMULATED_SWITCHES] = " ".join(f"{index}:{port}" for index, port in self.switch_ports.items())
-            self.daemon = Daemon(self.board, about, faults or Faults(), self.hang_up)
+            self.daemon = Daemon(self.board, about, faults, self.hang_up, iiod)
             self._radio = servers.enter_context(_Server(port, self.daemon.converse))
             self._servers = servers.pop_all()
         self.uri = f"ip:{LOOPBACK}:{self._radio.port}"

@@ -12,8 +12,8 @@ from drivers.switches.tree import Route, routes_of
 class SwitchBank:
     """A GPO switch follows its chip's registers. Mini-Circuits keeps its protocol; the rest speak the serial one."""
 
-    def __init__(self, switches: Sequence[SwitchSettings]) -> None:
-        self._switches = switches
+    def __init__(self, switches: Sequence[SwitchSettings], gpo_wired: bool = True) -> None:
+        self._switches, self._gpo_wired = switches, gpo_wired
         self.ports = {index: 0 for index, each in enumerate(switches) if not isinstance(each, GpoSettings)}
         self._state_of = {route: state for state, route in enumerate(routes_of(switches))}
         self._next = {route[:depth]: switch for route in self._state_of for depth, (switch, _) in enumerate(route)}
@@ -23,17 +23,22 @@ class SwitchBank:
         route: Route = ()
         while (switch := self._next.get(route)) is not None:
             settings = self._switches[switch]
-            port = _gpo_port(settings, chips) if isinstance(settings, GpoSettings) else self.ports[switch]
+            if isinstance(settings, GpoSettings):
+                port = _gpo_port(settings, chips) if self._gpo_wired else 0
+            else:
+                port = self.ports[switch]
             route = (*route, (switch, port))
         return self._state_of.get(route, -1)
 
     def answer(self, switch: int, request: str) -> str:
         """The reply to one line, with its line end."""
-        count = self._switches[switch].ports
-        if isinstance(self._switches[switch], MiniCircuitsSettings):
-            if request == f":SP{count}T:STATE?":
-                return f"{self.ports[switch] + 1}\r\n"
-            return "1\r\n" if self._move(switch, f":SP{count}T:STATE:", request, first=1) else "0\r\n"
+        if isinstance(settings := self._switches[switch], MiniCircuitsSettings):
+            end = "\r\n" if settings.command.startswith(":") else "\n\r"  # the mechanical models' is reversed
+            if request == "MN?":
+                return f"MN=EMULATED-SP{settings.ports}T{end}"
+            if request == f"{settings.command}?":
+                return f"{self.ports[switch] + 1}{end}"
+            return f"{self._move(switch, f'{settings.command}:', request, first=1):d}{end}"
         if request == "GET" or self._move(switch, "SET ", request, first=0):
             return f"OK {self.ports[switch]}\n"
         return "ERR\n"

@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from drivers.ad9361 import PILOT_COUNTS, SILENT_DB
+from drivers.ad9361 import PILOT_COUNTS, SILENT_DB, USUAL_KERNEL_BUFFERS
 from drivers.interface import RadioSetup
+from drivers.pyadi.chips import chips_of
 from drivers.pyadi.connecting import checked_uri, connect
-from drivers.pyadi.tuning import chips_of, set_tx_gain, silence, tune
+from drivers.pyadi.tuning import set_tx_gain, silence, tune
 from drivers.switches.gpo import Registers
 from estimator import InputError, RunError
 from estimator.arrays import ComplexArray
@@ -31,6 +32,8 @@ class IioRadio:
         self._setup, self._uri = setup, checked_uri(uri)
         self._board = connect(self._uri, setup.model)
         self._timeout_s = _TIMEOUT_S + 2 * setup.block_samples / setup.sample_rate_hz
+        # iiod 1.x queues our one buffer again as soon as it has sent it, so it fills before the switch moves.
+        self._stale_blocks = int(self._board.ctx.version[0] >= 1)
         self._claimed = self._transmitting = self._spoilt = False
         try:
             self.settings = self._set_up()
@@ -45,16 +48,10 @@ class IioRadio:
     def read(self) -> ComplexArray:
         if self._spoilt:
             self._renew_buffer()
-        self._spoilt, started_s = True, time.monotonic()
-        try:
-            block = np.array(self._board.rx(), ndmin=2)
-        except BaseException as error:
-            _release_buffers_held_by(error)
-            # When the radio says nothing at all, libiio waits out its timeout and then reports a broken pipe.
-            if isinstance(error, BrokenPipeError) and time.monotonic() - started_s > 0.9 * self._timeout_s:
-                raise TimeoutError(f"no samples for {self._timeout_s:.0f} s") from None
-            raise
-        self._spoilt = block.shape[1] != self._setup.block_samples  # the rest of a short block may still be queued
+        for _ in range(1 + self._stale_blocks):
+            block = self._next_block()
+            if self._spoilt:
+                break
         return block
 
     def close(self) -> None:
@@ -67,6 +64,8 @@ class IioRadio:
             # Always, and while the context lives: Python crashes if it collects a board that has a buffer.
             board.rx_destroy_buffer()
             board.tx_destroy_buffer()
+        if silent:  # or else the connection is gone
+            _restore_buffer_count(board)
         del board  # which ends the connection: USB allows only one
         if self._transmitting and not silent:
             self._silence_afresh()
@@ -95,8 +94,22 @@ class IioRadio:
             "tx_gain_db": tx_gain_db,
             "hardware": about.get("hw_model", ""),
             "firmware": about.get("fw_version", ""),
+            "iiod": "{}.{}".format(*board.ctx.version),
             "uri": self._uri,
         }
+
+    def _next_block(self) -> ComplexArray:
+        self._spoilt, started_s = True, time.monotonic()
+        try:
+            block = np.array(self._board.rx(), ndmin=2)
+        except BaseException as error:
+            _release_buffers_held_by(error)
+            # When the radio says nothing at all, libiio waits out its timeout and then reports a broken pipe.
+            if isinstance(error, BrokenPipeError) and time.monotonic() - started_s > 0.9 * self._timeout_s:
+                raise TimeoutError(f"no samples for {self._timeout_s:.0f} s") from None
+            raise
+        self._spoilt = block.shape[1] != self._setup.block_samples  # the rest of a short block may still be queued
+        return block
 
     def _renew_buffer(self) -> None:
         board = self._board
@@ -131,7 +144,8 @@ class IioRadio:
     def _silence_afresh(self) -> None:
         """The connection is gone, but the radio may well be up, and sending."""
         with suppress(OSError, RunError, InputError):
-            if _silenced(connect(self._uri, self._setup.model)):
+            if _silenced(board := connect(self._uri, self._setup.model)):
+                _restore_buffer_count(board)
                 return
         logging.getLogger(__name__).warning(
             "could not silence the transmitter at %s; if it stays out of reach, cut its power", self._uri
@@ -141,6 +155,12 @@ class IioRadio:
 def _release_buffers_held_by(error: BaseException) -> None:
     """A buffer is freed when its last reference goes, and the frames of a traceback hold one."""
     traceback.clear_frames(error.__traceback__)
+
+
+def _restore_buffer_count(board: Any) -> None:
+    """Ours would stay until iiod restarts, and leave gaps in the next program's stream."""
+    with suppress(OSError):
+        board._rxadc.set_kernel_buffers_count(USUAL_KERNEL_BUFFERS)
 
 
 def _silenced(board: Any) -> bool:

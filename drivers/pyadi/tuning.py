@@ -2,11 +2,12 @@
 
 import errno
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from drivers.ad9361 import SILENT_DB
 from drivers.interface import RadioSetup
+from drivers.pyadi.chips import chips_of, require, set_tracking, synchronise, wake
 from estimator import InputError, RunError
 
 _NUMBER = re.compile(r"-?\d+(?:\.\d+)?")
@@ -29,6 +30,9 @@ class Setting:
         except OSError as error:
             raise self.explained(error, value) from None
         return self.read_back(chip, value)
+
+    def is_offered(self, device: Any) -> bool:
+        return f"{self.attribute}_available" in self._attributes(device)
 
     def check(self, chip: Any, value: float) -> None:
         available = self._attributes(chip).get(f"{self.attribute}_available")
@@ -53,6 +57,8 @@ class Setting:
 
 
 _SAMPLE_RATE = Setting("radio.sample_rate_hz", "voltage0", False, "sampling_frequency", 10)
+# A Pluto's FPGA can divide the rate by 8 in each direction, and stays as the last program left it.
+_CORE_RATES = [replace(_SAMPLE_RATE, output=output) for output in (False, True)]
 _RX_LO, _TX_LO = (Setting("radio.lo_hz", f"altvoltage{side}", True, "frequency", 10) for side in (0, 1))
 _RX_BAND, _TX_BAND = (Setting("radio.bandwidth_hz", "voltage0", out, "rf_bandwidth", 1e3) for out in (False, True))
 _RX_GAINS = [Setting("radio.rx_gain_db", f"voltage{lane}", False, "hardwaregain", 1) for lane in (0, 1)]
@@ -60,13 +66,11 @@ _TX_GAINS = [Setting("pilot.tx_gain_db", f"voltage{lane}", True, "hardwaregain",
 _WIDEST_TX_BAND_HZ, _SLOWEST_WITHOUT_FIR_HZ = 40_000_000, 2_083_334
 
 
-def chips_of(board: Any) -> list[Any]:
-    return [board._ctrl, board._ctrl_b] if hasattr(board, "_ctrl_b") else [board._ctrl]
-
-
 def tune(board: Any, setup: RadioSetup) -> dict[str, Any]:
     """Set up all but the transmit gain, and return what was read back."""
     chips = chips_of(board)
+    for chip in chips:
+        wake(chip, transmit=setup.tx_gain_db is not None)
     # The published range leaves out the lower rates that pyadi-iio reaches by loading a decimating filter.
     if setup.sample_rate_hz >= _SLOWEST_WITHOUT_FIR_HZ:
         _SAMPLE_RATE.check(chips[0], setup.sample_rate_hz)
@@ -75,12 +79,19 @@ def tune(board: Any, setup: RadioSetup) -> dict[str, Any]:
     except OSError as error:
         raise _SAMPLE_RATE.explained(error, setup.sample_rate_hz) from None
     first, *_ = (_tune_chip(chip, setup) for chip in chips)
+    for core, rate in zip((board._rxadc, board._txdac), _CORE_RATES, strict=True):
+        if rate.is_offered(core):
+            rate.write(core, first["sample_rate_hz"])
     lanes = [(chip, setting) for chip in chips for setting in _RX_GAINS]  # after the LO, which sets their range
-    return first | {"rx_gain_db": [_set_gain(*lane, gain) for lane, gain in zip(lanes, setup.rx_gain_db, strict=True)]}
+    gains_db = [_set_gain(*lane, gain) for lane, gain in zip(lanes, setup.rx_gain_db, strict=True)]
+    if len(chips) > 1:
+        synchronise(*chips)
+    return first | {"rx_gain_db": gains_db}
 
 
 def _tune_chip(chip: Any, setup: RadioSetup) -> dict[str, Any]:
     found = {
+        **set_tracking(chip, setup.tracking),
         "lo_hz": round(_RX_LO.write(chip, setup.lo_hz)),
         "sample_rate_hz": round(_SAMPLE_RATE.read_back(chip, setup.sample_rate_hz)),
         "bandwidth_hz": round(_RX_BAND.write(chip, setup.bandwidth_hz)),
@@ -93,10 +104,7 @@ def _tune_chip(chip: Any, setup: RadioSetup) -> dict[str, Any]:
 
 def _set_gain(chip: Any, setting: Setting, gain_db: float) -> float:
     """The mode goes first: under automatic control a gain is not taken, and each change of gain moves the phase."""
-    mode = chip.find_channel(setting.channel, False).attrs["gain_control_mode"]
-    mode.value = "manual"
-    if mode.value != "manual":
-        raise RunError(f"the gain control stays {mode.value}, not manual; is another program using the radio?")
+    require(chip.find_channel(setting.channel, False).attrs, "gain_control_mode", "manual")
     return setting.write(chip, gain_db)
 
 

@@ -4,7 +4,7 @@ import logging
 import math
 from dataclasses import dataclass
 
-from drivers.interface import FULL_SCALE
+from drivers.ad9361 import FULL_SCALE
 
 _ROUNDING_VAR = 1 / 6  # of I and Q together
 _DITHER_VAR = 0.3  # the least noise that keeps rounding errors white

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from drivers.interface import FULL_SCALE, RadioSetup
+from drivers.ad9361 import FULL_SCALE
+from drivers.interface import RadioSetup
 from drivers.simulator.levels import levels_for
 from drivers.simulator.network import Network
 from drivers.simulator.scene import Scene

@@ -1,5 +1,6 @@
 """The [[switch]] tables of a rig file."""
 
+import re
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
@@ -47,10 +48,21 @@ class SerialSettings(SwitchSettings):
 
 
 class MiniCircuitsSettings(SwitchSettings):
-    ports: Literal[4, 8, 16]
+    ports: Literal[4, 6, 8, 16]
     host: str = Field(min_length=1, max_length=253)
     tcp_port: int = Field(default=23, ge=1, le=65_535)
     timeout_s: float = Field(default=1.0, gt=0, le=60)
+    prefix: str | None = Field(default=None, max_length=40)
+
+    @property
+    def command(self) -> str:
+        return f"{self.prefix or f':SP{self.ports}T'}:STATE"
+
+    @model_validator(mode="after")
+    def _check_prefix(self) -> Self:
+        if self.prefix is not None and not re.fullmatch(r"(?i):?(?!.*STATE)[A-Z0-9]+(:[A-Z0-9]+)*", self.prefix):
+            raise ValueError(f'prefix is {self.prefix!r}, but must be the text before ":STATE", such as "SP4TA"')
+        return self
 
 
 class PluginSettings(SwitchSettings):

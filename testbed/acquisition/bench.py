@@ -8,13 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from drivers import Radio, Switch
-from drivers.interface import FULL_SCALE
+from drivers.ad9361 import FULL_SCALE
 from drivers.interrupts import uninterrupted
 from drivers.opening import open_radio, open_switches
 from drivers.simulator.radio import Simulator
 from drivers.switches.tree import Tree
 from estimator import InputError, Place
 from estimator.arrays import ComplexArray, IntArray
+from testbed.acquisition.counts import full_counts_of, to_counts
 from testbed.rig import Rig
 
 READ_ATTEMPTS = 4
@@ -40,6 +41,7 @@ class Connection:
 class Bench:
     radio: Radio
     switch: Switch
+    full_counts = FULL_SCALE  # the size at which the counts of `visit` clip
 
     def __init__(self, rig: Rig, connection: Connection) -> None:
         self.rig, self.connection = rig, connection
@@ -56,6 +58,7 @@ class Bench:
             self.radio = open_radio(connection.driver, rig.setup, connection.uri)
             self._opened.callback(self.radio.close)
             atexit.register(self.close)  # for a second Ctrl-C that strikes just before `close` can hold it back
+        self.full_counts = full_counts_of(self.radio.settings)
         self.switch = Tree(open_switches(rig.tables.switch, self.radio, self._opened), rig.routes)
 
     def close(self) -> None:
@@ -72,8 +75,7 @@ class Bench:
         for dwell, state in enumerate(order.tolist()):
             self.switch.select(state)
             blocks[dwell] = self._read(shape)
-        counts = blocks.view(np.float32).reshape(*blocks.shape, 2)
-        return np.rint(counts, out=counts).clip(-FULL_SCALE, FULL_SCALE - 1, out=counts).astype(np.int16)
+        return to_counts(blocks, self.radio.settings)
 
     def _read(self, shape: tuple[int, int]) -> ComplexArray:
         for _ in range(READ_ATTEMPTS):

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drivers.interface import FULL_SCALE
+from drivers.ad9361 import FULL_SCALE
 from estimator.arrays import ComplexArray, FloatArray, IntArray
+from testbed.acquisition.counts import is_clipped
 from testbed.acquisition.schedule import dwells_of
 from testbed.rig import Rig
 from testbed.sweep import Flag
@@ -23,7 +24,7 @@ class Demodulated:
     reference_snr: FloatArray  # [antennas], as a ratio of powers
 
 
-def demodulate(raw: IntArray, order: IntArray, rig: Rig) -> Demodulated:
+def demodulate(raw: IntArray, order: IntArray, rig: Rig, full_counts: int = FULL_SCALE) -> Demodulated:
     """Fit a tone and a DC offset to each settled block, and divide the antenna's tone by its reference's.
 
     The ratio v is free of the block's start phase and of the pilot's frequency offset. So is x[n] - v ref[n], which
@@ -34,7 +35,7 @@ def demodulate(raw: IntArray, order: IntArray, rig: Rig) -> Demodulated:
     dwells = dwells_of(wiring, order)
     heard, referred = (dwells, wiring.receivers), (dwells, wiring.references)
     counts = raw[:, :, -radio.samples :].astype(np.float32).reshape(*raw.shape[:2], -1)
-    clipped = (counts.max(axis=-1) >= FULL_SCALE - 1) | (counts.min(axis=-1) <= -FULL_SCALE)
+    clipped = is_clipped(counts, full_counts)
     blocks = counts.view(np.complex64)
     blocks -= blocks.mean(axis=-1, keepdims=True)
     reference = blocks[referred]

@@ -84,7 +84,7 @@ class _Live:
             now_s, truth = bench.radio.time_s, bench.radio.truth
         if self._started_s is None:
             self._started_s = now_s
-        result = demodulate(raw, order, bench.rig)
+        result = demodulate(raw, order, bench.rig, bench.full_counts)
         self._check_pilot_once(result)
         return Sweep(
             index,
@@ -111,7 +111,7 @@ class _Live:
         order = shuffled_order(rig.wiring, self._rng)
         while True:
             try:
-                result = demodulate(self._bench.visit(order), order, rig)
+                result = demodulate(self._bench.visit(order), order, rig, self._bench.full_counts)
                 break
             except OSError as error:
                 self._reconnect(error)

@@ -8,6 +8,7 @@ from itertools import islice
 import numpy as np
 
 from estimator import InputError
+from testbed.acquisition.counts import full_counts_of
 from testbed.acquisition.demodulation import demodulate
 from testbed.rig import Rig, parse_rig
 from testbed.sweep import Source, Sweep
@@ -40,6 +41,6 @@ class _Replay:
             or not np.array_equal(rig.antennas, self.header.antennas)
         ):
             raise InputError(f"sweep {sweep.index}: its raw IQ does not fit the recording's own rig")
-        result = demodulate(sweep.raw, sweep.order, rig)
+        result = demodulate(sweep.raw, sweep.order, rig, full_counts_of(self.header.radio))
         raw = sweep.raw if self._raw else None
         return replace(sweep, values=result.values, noise_var=result.noise_var, flags=result.flags, raw=raw)

@@ -22,6 +22,9 @@ def command(
     short_every: Annotated[int, Option(min=0, metavar="N", help="Cut every Nth block short.")] = 0,
     disconnect_every: Annotated[int, Option(min=0, metavar="N", help="Hang up and restart at every Nth read.")] = 0,
     one_receiver: Annotated[bool, Option("--one-receiver", help="Play a Pluto as it is sold, with one.")] = False,
+    iiod: Annotated[int, Option(min=0, max=1, metavar="0|1", help="The major version of iiod to play.")] = 0,
+    leftovers: Annotated[bool, Option("--leftovers", help="Start as another program might leave the board.")] = False,
+    unwired_gpo: Annotated[bool, Option("--unwired-gpo", help="Let the GPO pins reach no switch.")] = False,
 ) -> None:
     """Serve the simulator as a radio on 127.0.0.1, with the rig's switches, until stopped."""
     from drivers.emulator.iiod import Faults
@@ -30,8 +33,8 @@ def command(
 
     loaded = load_rig(rig)
     seed = secrets.randbits(32) if seed is None else seed
-    faults = Faults(timeout_every, short_every, disconnect_every)
-    with Emulator(loaded.world(snr_db), loaded.tables.switch, seed, port, faults, one_receiver) as emulator:
+    faults = Faults(timeout_every, short_every, disconnect_every, leftovers, unwired_gpo)
+    with Emulator(loaded.world(snr_db), loaded.tables.switch, seed, port, faults, one_receiver, iiod) as emulator:
         stdout.print(emulator.uri)
         stderr.print(printable(f"Emulating {loaded.name} with seed {seed}, until Ctrl-C. In another terminal:"))
         stderr.print(printable(f"  testbed capture --rig {loaded.name} --uri {emulator.uri}"))

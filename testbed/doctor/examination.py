@@ -2,19 +2,28 @@
 
 import math
 from collections.abc import Generator, Iterator
+from typing import Any
 
 import numpy as np
 
 from drivers.pyadi.connecting import checked_uri, connect, load_library
+from drivers.switches.settings import GpoSettings
 from estimator import InputError, RunError
 from testbed.acquisition.bench import Bench, Connection
 from testbed.doctor.finding import Finding
+from testbed.doctor.freshness import check_freshness
 from testbed.doctor.ports import check_ports
 from testbed.doctor.signal import check_antennas, check_clipping, check_phase, check_pilot, check_snr, dead_antennas
 from testbed.doctor.survey import survey
 from testbed.rig import Rig
 
 SWEEPS = 16
+_UNCONFIRMED_GPO = Finding(
+    "GPO pins",
+    None,
+    "whether an FMComms5 brings them out is unconfirmed",
+    'If the ports are found stuck, drive the switches by kind = "serial", as the preset fmcomms5-8x16 shows.',
+)
 _LATER = "not checked until the faults above are mended"
 
 
@@ -30,6 +39,8 @@ def examine(rig: Rig, connection: Connection) -> Generator[Finding, None, None]:
     try:
         bench.open()
         yield Finding(check, True, _settings(bench))
+        if rig.setup.model == "fmcomms5" and any(isinstance(each, GpoSettings) for each in rig.tables.switch):
+            yield _UNCONFIRMED_GPO
         check = "sweeps"
         yield from _listen(bench, np.random.default_rng(connection.seed))
     except (InputError, RunError) as error:
@@ -47,14 +58,18 @@ def _reach(rig: Rig, uri: str) -> Iterator[Finding]:
         adi, iio = load_library(uri)
         yield Finding(check, True, f"libiio {iio.version[0]}.{iio.version[1]}, pyadi-iio {adi.__version__}")
         check = "connection"
-        hardware = connect(uri, rig.setup.model).ctx.attrs.get("hw_model", "a radio")
-        yield Finding(check, True, f"{hardware} at {uri}")
+        yield Finding(check, True, _identify(connect(uri, rig.setup.model).ctx, uri))
         yield Finding("channels", True, f"{rig.setup.receivers} receivers")
     except RunError as error:
         yield Finding(check, False, str(error))
     except InputError as error:
         yield Finding(check, True, uri)
         yield Finding("channels", False, str(error))
+
+
+def _identify(context: Any, uri: str) -> str:
+    major, minor, _ = context.version
+    return f"{context.attrs.get('hw_model', 'a radio')} at {uri}, iiod {major}.{minor}"
 
 
 def _settings(bench: Bench) -> str:
@@ -73,9 +88,13 @@ def _listen(bench: Bench, rng: np.random.Generator) -> Iterator[Finding]:
     yield (clipping := check_clipping(heard, rig))
     usable = not math.isnan(heard.noise_var)  # in at least one dwell
     yield (snr := check_snr(heard, rig) if usable else Finding("pilot SNR", None, _LATER))
-    # A reference at the edge of hearing makes the phase wander too, which would be blamed on the scene.
-    yield (phase := check_phase(heard, rig) if snr.passed else Finding("phase", None, _LATER))
-    yield check_antennas(heard, rig) if snr.passed else Finding("dead antennas", None, _LATER)
+    yield (
+        fresh := check_freshness(bench, heard.noise_var, rng) if snr.passed else Finding("fresh blocks", None, _LATER)
+    )
+    # A faint reference or stale blocks make the phase wander too, which would be blamed on the scene.
+    trusted = snr.passed and fresh.passed is not False
+    yield (phase := check_phase(heard, rig) if trusted else Finding("phase", None, _LATER))
+    yield check_antennas(heard, rig) if trusted else Finding("dead antennas", None, _LATER)
     if all(each.passed for each in (pilot, clipping, snr, phase)):
         yield check_ports(bench, heard, ~dead_antennas(heard), rng)
     else:

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from drivers.interface import FULL_SCALE
 from estimator.arrays import BoolArray
 from testbed.acquisition.mirroring import mirror_doubt
 from testbed.doctor.finding import Finding, named
@@ -36,9 +35,7 @@ def check_pilot(survey: Survey, rig: Rig) -> Finding:
 
 def check_clipping(survey: Survey, rig: Rig) -> Finding:
     receivers = np.union1d(rig.wiring.receivers, rig.wiring.references)
-    peaks = ", ".join(
-        f"{_db((survey.peak_counts[each] / FULL_SCALE) ** 2):.0f} dBFS on receiver {each}" for each in receivers
-    )
+    peaks = ", ".join(f"{_db(survey.peaks[each] ** 2):.0f} dBFS on receiver {each}" for each in receivers)
     clipped = (survey.flags & Flag.CLIPPED).any(axis=0)
     if clipped.any():
         detail = f"at {named(rig.antennas[clipped], rig.geometry)}; peaks of {peaks}"

@@ -17,7 +17,7 @@ class Survey:
     reference_snr: float  # the median
     noise_var: float
     pilot_hz: float
-    peak_counts: IntArray  # [receivers]
+    peaks: FloatArray  # [receivers], as shares of full scale
 
     @property
     def means(self) -> ComplexArray:
@@ -38,13 +38,13 @@ def survey(bench: Bench, sweeps: int, rng: np.random.Generator, only: IntArray |
     for _ in range(sweeps):
         order = shuffled_order(rig.wiring, rng)
         raw = bench.visit(order)
-        results.append(demodulate(raw, order, rig))
-        peaks.append(abs(raw[:, :, -rig.tables.radio.samples :]).max(axis=(0, 2, 3)))
+        results.append(demodulate(raw, order, rig, bench.full_counts))
+        peaks.append(abs(raw[:, :, -rig.tables.radio.samples :].astype(np.float32)).max(axis=(0, 2, 3)))
     return Survey(
         np.array([each.values for each in results]),
         np.array([each.flags for each in results]),
         float(np.median([each.reference_snr for each in results])),
         float(np.median([each.noise_var for each in results if each.noise_var is not None] or [np.nan])),
         float(np.median([each.pilot_hz for each in results])),
-        np.max(peaks, axis=0),
+        np.max(peaks, axis=0) / bench.full_counts,
     )

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, field_validator
 
 from drivers import RadioSetup
-from drivers.ad9361 import SILENT_DB, rx_gain_range_db
+from drivers.ad9361 import SILENT_DB, TRACKING_ATTRIBUTES, rx_gain_range_db
 from drivers.interface import NOT_COHERENT
 from drivers.section import Section
 from estimator import InputError
@@ -25,6 +25,9 @@ class RadioSection(Section):
     bandwidth_hz: float | None = Field(default=None, ge=1e3, le=1e10)
     rx_gain_db: list[Annotated[float, Field(ge=-200, le=200)]] = Field(default=[30.0], min_length=1)
     samples: int = Field(default=256, ge=64, le=2**20)
+    quadrature_tracking: bool = False  # it moves the phase while it runs
+    rf_dc_tracking: bool = True
+    bb_dc_tracking: bool = True
     reconnects: int = Field(default=6, ge=0, le=100)
     options: dict[str, Any] = Field(default={})
 
@@ -64,6 +67,7 @@ def radio_setup(radio: RadioSection, pilot: PilotSection, carrier_hz: float, set
         pilot_offset_hz=radio.sample_rate_hz / 16 if pilot.offset_hz is None else pilot.offset_hz,
         block_samples=settle_samples + radio.samples,
         options=radio.options,
+        tracking={} if radio.model == "other" else {key: getattr(radio, key) for key in TRACKING_ATTRIBUTES},
     )
     if radio.model != "other":
         _check_ad9361(setup)

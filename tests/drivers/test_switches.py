@@ -58,16 +58,18 @@ def serial(device, monkeypatch, deaf_for=0):
 
 
 @contextmanager
-def minicircuits(device, monkeypatch):
+def minicircuits(device, monkeypatch, prefix=b":SP8T", end=b"\r\n"):
     def serve():
         with listener.accept()[0] as connection:
             connection.sendall(b"\n")
             for line in connection.makefile("rb"):
-                if line == b":SP8T:STATE?\r\n":
-                    connection.sendall(b"%d\r\n" % (device.port + 1))
-                else:
-                    device.move(int(re.fullmatch(rb":SP8T:STATE:([1-8])\r\n", line)[1]) - 1)
-                    connection.sendall(b"1\r\n")
+                if asked := re.fullmatch(prefix + rb":STATE:([1-8])\r\n", line):
+                    device.move(int(asked[1]) - 1)
+                    connection.sendall(b"1" + end)
+                elif re.fullmatch(prefix + rb":STATE\?\r\n", line):
+                    connection.sendall(b"%d" % (device.port + 1) + end)
+                elif line == b"MN?\r\n":
+                    connection.sendall(b"MN=RC-2SP6T-A12" + end)
 
     with socket.create_server(("127.0.0.1", 0)) as listener, in_background(serve):
         yield {"kind": "minicircuits", "host": "127.0.0.1", "tcp_port": listener.getsockname()[1]}
@@ -128,6 +130,40 @@ def test_contract(kind, monkeypatch):
         device.stuck = False
         switch.select(4)
         assert device.port == 4
+
+
+def test_two_mechanical_switches_in_a_box_that_takes_one_connection():
+    device = Device()
+    with minicircuits(device, None, rb"SP6T[AB]", b"\n\r") as table, ExitStack() as stack:
+        rig = rig_with(
+            switch=[table | {"ports": 6, "prefix": f"SP6T{letter}"} for letter in "AB"], wiring={"table": None}
+        )
+        for switch, port in zip(open_switches(rig.tables.switch, None, stack) * 2, [5, 0, 3, 1], strict=True):
+            switch.select(port)
+            assert device.port == port
+
+
+def test_a_wrong_prefix_brings_the_name_of_the_model():
+    with minicircuits(Device(), None, b"SP6TA") as table, ExitStack() as stack:
+        switch = open_one(table | {"timeout_s": 0.3}, stack)
+        with pytest.raises(OSError, match=r"did not answer :SP8T:STATE:2.*RC-2SP6T-A12.*prefix"):
+            switch.select(1)
+    for prefix in "", "SP4TA:STATE", "SP4T A":
+        with pytest.raises(InputError, match=r"switch\[0\].prefix is .* the text before"):
+            open_one(table | {"prefix": prefix}, ExitStack())
+
+
+@pytest.mark.parametrize(("prefix", "ports"), [("SP4TA", 4), ("SP6TB", 6), (":SP4T:1", 4), (":SP4T:A", 4)])
+def test_each_form_of_mini_circuits_is_rehearsed_on_the_emulator(prefix, ports, deaf_port):
+    table = {"kind": "minicircuits", "ports": ports, "host": "127.0.0.1", "tcp_port": deaf_port}
+    right, wrong = (
+        rig_with(array={"rows": 1, "cols": ports}, switch=[each], wiring={"table": None}, radio={"reconnects": 0})
+        for each in (table | {"prefix": prefix}, table)
+    )
+    with emulating(right) as emulator:
+        assert snr_db(right, capture_from(emulator, right), emulator.board.simulator.truth) > 26
+        with pytest.raises(RunError, match=f"answered 0 .*EMULATED-SP{ports}T"):
+            capture_from(emulator, wrong)
 
 
 def test_a_board_that_resets_on_opening_is_waited_for(monkeypatch):

@@ -25,8 +25,11 @@ def test_a_sound_rig_passes_every_check_over_the_wire(cli, preset):
     with emulating(load_rig(preset)) as emulator:
         *lines, verdict = cli("doctor", "--rig", preset, "--uri", emulator.uri).out.splitlines()
         assert is_silent_and_free(emulator)
-    checks = "library,connection,channels,settings,sweeps,pilot,clipping,pilot SNR,phase,dead antennas,ports"
-    assert [line[:20].strip() for line in lines] == [f"ok   {check}" for check in checks.split(",")]
+    checks = (
+        "library,connection,channels,settings,sweeps,pilot,clipping,pilot SNR,fresh blocks,phase,dead antennas,ports"
+    )
+    verdicts = [line[:20].strip() for line in lines if line[:20].strip() not in ("", "skip GPO pins")]
+    assert verdicts == [f"ok   {check}" for check in checks.split(",")]
     assert verdict == "Ready."
 
 
