@@ -106,7 +106,9 @@ def test_a_connector_that_is_locked_elsewhere_is_named():
             capture_from(emulator, PLUTO)
 
 
-def test_the_doctor_doubts_the_gpo_pins_of_an_fmcomms5_and_the_presets_other_form_needs_none():
+def test_the_doctor_doubts_the_gpo_pins_of_an_fmcomms5_and_the_presets_other_form_needs_none(monkeypatch):
+    monkeypatch.setattr("testbed.doctor.examination.SWEEPS", 4)
+    monkeypatch.setattr("testbed.doctor.ports._MOST_DWELLS", 1000)
     serial = rig_with("fmcomms5-8x16", switch=[{"kind": "serial", "ports": 64, "device": "absent"}])
     with emulating(FMCOMMS5, faults=Faults(unwired_gpo=True)) as emulator:
         found = findings(emulator, FMCOMMS5)

@@ -1,3 +1,4 @@
+import math
 import sys
 
 import pytest
@@ -57,6 +58,20 @@ def test_one_doubled_port_is_found():
     table = [[0, col, 1, port] for col, port in enumerate([0, 1, 2, 3, 4, 5, 6, 8])]
     rig = rig_with(array={"rows": 1, "cols": 8}, wiring={"table": table}, simulation={"stuck_lines": [3]})
     assert failures(rig)["ports"].startswith("doubled: [0, 0], [0, 7] give the same value Check")
+
+
+def test_ports_that_one_path_makes_alike_are_no_fault_but_a_doubled_one_is():
+    """The path turns the phase by 120 degrees a column, so the first antenna and the last are alike."""
+    line = {"array": {"rows": 1, "cols": 4}, "wiring": {"table": [[0, col, 1, 2**col // 2] for col in range(4)]}}
+    azimuth_deg = math.degrees(math.acos(120 / 180))
+    assert not failures(rig_with(**line, simulation={"paths": [{"azimuth_deg": azimuth_deg}]}))
+    table = [[*divmod(port, 4), 1, port + (port == 15)] for port in range(16)]
+    doubled = rig_with(
+        switch=[{"kind": "serial", "device": "absent", "ports": 32}],
+        wiring={"table": table},
+        simulation={"paths": [{"azimuth_deg": azimuth_deg, "elevation_deg": 13}], "stuck_lines": [4]},
+    )
+    assert "doubled: [0, 0], " in failures(doubled)["ports"]
 
 
 @pytest.mark.parametrize("seed", range(4))
