@@ -88,10 +88,10 @@ def _with_known_array(
 
 
 def _conducted(files: Sequence[Path], hints: Hints) -> Calibration:
-    if hints.carrier_hz is None or hints.spacing_m is None:
+    if hints.carrier_hz is None or (spacing_m := hints.pitch_m(hints.carrier_hz)) is None:
         raise InputError(
             "Touchstone files do not say which array and carrier they are for; pass --rig, or "
             "--carrier-hz F, --spacing-m VERTICAL HORIZONTAL and --shape ROWS COLS"
         )
     layout, ports = read_ports(files, hints)
-    return conducted(Array(*layout.shape, hints.spacing_m), hints.carrier_hz, ports)
+    return conducted(Array(*layout.shape, spacing_m), hints.carrier_hz, ports)

@@ -8,10 +8,12 @@ from typer import Argument, Option
 from testbed.cli.options import AzimuthDeg, ElevationDeg, Force, Quiet, RangeM
 from testbed.views.console import printable, stderr
 
-EXAMPLE = "testbed import scan.csv scan.h5 --carrier-hz 28e9 --spacing-m 0.005 0.005"
+EXAMPLE = "testbed import scan.csv scan.h5 --carrier-hz 28GHz --spacing-m 5mm 5mm"
 
-CarrierHz = Annotated[float | None, Option(metavar="F", help="The carrier in hertz, such as 28e9.")]
-SpacingM = Annotated[tuple[float, float] | None, Option(metavar="VERTICAL HORIZONTAL", help="The pitch in metres.")]
+CarrierHz = Annotated[str | None, Option(metavar="F", help="The carrier, such as 28e9 or 2.45GHz.")]
+SpacingM = Annotated[
+    tuple[str, str] | None, Option(metavar="VERTICAL HORIZONTAL", help="The pitch, such as 0.06, 60mm or lambda/2.")
+]
 Shape = Annotated[tuple[int, int] | None, Option(metavar="ROWS COLS", help="The size of the whole array.")]
 FirstIndex = Annotated[
     int | None, Option(min=0, max=1, metavar="0|1", help="The number of the first row, column or antenna.")
@@ -21,7 +23,7 @@ Names = Annotated[
     Option(metavar="PATTERN", help="Touchstone: how a file's name gives its antenna, such as 'scan_{col}_{row}'."),
 ]
 Parameter = Annotated[
-    str | None, Option(metavar="Sij", help="Touchstone: what to read; by default S21, or S11 of a one-port file.")
+    str | None, Option(metavar="Sij", help="An analyser's files: what to read; by default S21, or S11 of one port.")
 ]
 
 
@@ -63,8 +65,9 @@ def command(
 ) -> None:
     """Turn another program's measurement into a recording.
 
-    Reads .npz, .npy, MATLAB .mat (v5 and v7.3), CSV and other text tables, multi-channel SigMF, and a folder with one
-    Touchstone file for each antenna. Flags supply what the file lacks and override what it has.
+    Reads .npz, .npy, MATLAB .mat, HDF5, CSV and other text tables, multi-channel SigMF, and a folder with one
+    Touchstone file for each antenna; any of them may be compressed. Flags supply what the file lacks and override what
+    it has. A summary then says how the file was understood.
 
     \b
     A table has one line for each antenna. Its columns are found by their titles,
@@ -81,13 +84,14 @@ def command(
     Only its first frequency: replace --wide by --carrier-hz 8.2e9.
     """
     from testbed.formats.hints import Hints
-    from testbed.formats.registry import files_of, read_sweeps
+    from testbed.formats.registry import inputs_of, read_file
+    from testbed.quantities import parse_quantity
     from testbed.recording import write_recording
     from testbed.storage.files import check_output
     from testbed.views.facts import counted
 
     hints = Hints(
-        carrier_hz=carrier_hz,
+        carrier_hz=None if carrier_hz is None else parse_quantity(carrier_hz, "hz", name="--carrier-hz"),
         spacing_m=spacing_m,
         shape=shape,
         noise_var=noise_var,
@@ -107,15 +111,13 @@ def command(
         parameter=parameter,
         average=average,
     )
-    check_output(output, force=force, inputs=files_of(file))
-    header, sweeps = read_sweeps(file, hints)
+    check_output(output, force=force, inputs=inputs_of(file))
+    imported = read_file(file, hints)
+    header, sweeps = imported.header, imported.sweeps
     write_recording(output, header, sweeps)
     if not quiet:
-        array, (vertical_m, horizontal_m) = header.array, header.array.spacing_m
+        array = f"{counted(header.array.rows, 'row')} x {counted(header.array.cols, 'column')}"
+        lines = [f"Wrote {output}: {counted(len(sweeps), 'sweep')}, {len(header.antennas):,} antennas of {array}"]
         stderr.print(
-            f"Wrote {printable(str(output))}: {counted(len(sweeps), 'sweep')}, "
-            f"{len(header.antennas):,} antennas of {counted(array.rows, 'row')} x {counted(array.cols, 'column')}, "
-            f"pitch {vertical_m * 1e3:.4g} x {horizontal_m * 1e3:.4g} mm, carrier {header.carrier_hz / 1e9:.6g} GHz"
-            + " at first"
-            * any(sweep.carrier_hz != header.carrier_hz for sweep in sweeps)
+            printable("\n".join(lines + [f"  {topic:<12} {text}" for topic, text in imported.summary.items()]))
         )

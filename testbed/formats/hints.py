@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass
 
+from testbed.quantities import parse_quantity
+
 
 @dataclass(frozen=True)
 class Hints:
     """The flags of `testbed import`, by the same names. They supply what a file lacks and override what it has."""
 
     carrier_hz: float | None = None
-    spacing_m: tuple[float, float] | None = None
+    spacing_m: tuple[float | str, float | str] | None = None  # text may be in wavelengths; see `pitch_m`
     shape: tuple[int, int] | None = None
     noise_var: float | None = None
     elevation_deg: float | None = None
@@ -26,3 +28,10 @@ class Hints:
     names: str | None = None
     parameter: str | None = None
     average: int = 1
+
+    def pitch_m(self, carrier_hz: float | None) -> tuple[float, float] | None:
+        """`spacing_m` in metres, at this carrier."""
+        if self.spacing_m is None:
+            return None
+        vertical_m, horizontal_m = (parse_quantity(each, "m", carrier_hz, "--spacing-m") for each in self.spacing_m)
+        return vertical_m, horizontal_m

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -14,6 +14,7 @@ from testbed.sweep import Source, Sweep
 PLACE_KEYS = ("elevation_deg", "azimuth_deg", "range_m")
 SWEEP_KEYS = ("carrier_hz", "noise_var", *PLACE_KEYS)  # each is one number, or one for each sweep
 KEYS = ("spacing_m", *SWEEP_KEYS)
+SAME_CARRIER = 1e-6  # relative: an instrument reads a frequency back to within this
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,12 +25,13 @@ class Measurement:
     antennas: IntArray  # ascending
     values: ComplexArray  # [sweeps, antennas], NaN where not measured
     facts: Mapping[str, FloatArray]  # by the names in KEYS
+    reading: Mapping[str, str] = field(default_factory=dict)  # how the file was understood, by topic
 
     @classmethod
-    def from_grids(cls, grids: ComplexArray, facts: Mapping[str, FloatArray]) -> Self:
+    def from_grids(cls, grids: ComplexArray, facts: Mapping[str, FloatArray], reading: Mapping[str, str]) -> Self:
         """From [sweeps, rows, cols], with NaN where an antenna was not measured."""
         row, col = np.nonzero(~np.isnan(grids).all(axis=0))
-        return cls((grids.shape[1], grids.shape[2]), row * grids.shape[2] + col, grids[:, row, col], facts)
+        return cls((grids.shape[1], grids.shape[2]), row * grids.shape[2] + col, grids[:, row, col], facts, reading)
 
     @classmethod
     def from_source(cls, source: Source) -> Self:

@@ -17,13 +17,13 @@ _MARKS = (
 )
 
 
-def read_text(path: Path, *, max_bytes: int, encoding: str | None = None) -> str:
+def read_text(path: Path | str, *, max_bytes: int, encoding: str | None = None) -> str:
     """The file's text, with "\\n" line ends and no byte-order mark.
 
     Without `encoding`, text that is not Unicode is read as Windows-1252. Keys and numbers are ASCII, which the
     legacy code pages share, so that choice can only change how a comment or a title looks.
     """
-    check_input(path)
+    check_input(path := Path(path))
     if path.stat().st_size > max_bytes:
         raise InputError(f"{path} is past the limit of {max_bytes / 1e6:,.0f} MB for a file of its kind")
     with path.open("rb") as file:
@@ -33,6 +33,12 @@ def read_text(path: Path, *, max_bytes: int, encoding: str | None = None) -> str
     if "\x00" in text:
         raise InputError(f"{path} is not a text file; save it as plain text")
     return re.sub(r"\r*\n|\r", "\n", text) if "\r" in text else text
+
+
+def looks_like_text(start: bytes) -> bool:
+    """Whether a file's first bytes are text in some encoding. Binary numbers are rich in control characters."""
+    start = start.rstrip(b"\x00\x1a")
+    return _unicode_form(start) is not None or len(re.findall(rb"[\x00-\x08\x0e-\x1a]", start)) <= len(start) / 100
 
 
 def _unicode_form(data: bytes) -> str | None:

@@ -15,6 +15,10 @@ class Imported:
     messages: str
 
     @property
+    def warnings(self):
+        return "\n".join(line for line in self.messages.splitlines() if line.startswith("warning"))
+
+    @property
     def grids(self):
         return np.array([sweep.snapshot(self.header).grid() for sweep in self.sweeps])
 
@@ -45,6 +49,13 @@ def refused(cli):
         return message
 
     return run
+
+
+@pytest.fixture
+def waves():
+    """[3 sweeps, 2 rows, 3 cols] of a source off broadside, with the sizes and phases of a real measurement."""
+    row, col = np.indices((2, 3))
+    return np.multiply.outer([1, 0.9j, -0.8], np.exp(0.8j * row + 1.3j * col - 1.7j) * (0.4 + 0.1 * row + 0.03 * col))
 
 
 @pytest.fixture

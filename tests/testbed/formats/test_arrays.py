@@ -83,11 +83,11 @@ def test_other_axes(save, imported, grids, rearrange, flags):
     [
         ({"carrier_hz": None}, (), "--carrier-hz"),
         ({"spacing_m": None}, (), "--spacing-m"),
-        ({"spacing_m": 0.005}, (), "--spacing-m VERTICAL HORIZONTAL"),
+        ({"spacing_m": [0.005] * 3}, (), "--spacing-m VERTICAL HORIZONTAL"),
         ({"carrier_hz": 28}, (), "in hertz"),
         ({"carrier_hz": [28e9, np.nan]}, (), "carrier_hz is nan"),
         ({"carrier_hz": [28e9] * 3}, (), "3 values for 2 sweeps"),
-        ({"carrier_hz": "28 GHz"}, (), "must be real numbers"),
+        ({"carrier_hz": "28 mm"}, (), "its unit must be one of hz"),
         ({"spacing_m": [5, 5]}, (), "in metres"),
         ({"noise_var": -20}, (), "not in dB"),
         ({"elevation_deg": 0, "azimuth_deg": -30}, (), "90 is broadside"),

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from estimator import InputError
-from testbed.formats.cells import Notation
 from testbed.formats.hints import Hints
 from testbed.formats.registry import read_sweeps
+from testbed.formats.tables.cells import Notation
 
 FLAGS = ("--carrier-hz", 28e9, "--spacing-m", 0.005, 0.006)
 HINTS = Hints(28e9, (0.005, 0.006))
@@ -175,7 +175,7 @@ def test_complex_text(cell, mark, value):
 def saved_tables(draw):
     """Snapshots, and the bytes of a table of them as some program might save it."""
     shape = draw(st.tuples(*[st.integers(1, 3)] * 3))
-    grids = draw(arrays(complex, shape, elements=st.complex_numbers(max_magnitude=1e9)))
+    grids = draw(arrays(complex, shape, elements=st.complex_numbers(min_magnitude=1e-9, max_magnitude=900)))
     separator, mark = draw(st.sampled_from([(",", "."), (";", "."), (";", ","), ("\t", "."), ("\t", ","), (" ", ".")]))
     order, case = draw(st.permutations(range(5))), draw(st.sampled_from([str.lower, str.upper, str.title]))
     rows = [

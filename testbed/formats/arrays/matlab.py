@@ -1,4 +1,4 @@
-"""MATLAB's .mat files: v5 (also saved as -v6 and -v7), and v7.3, which is HDF5."""
+"""MATLAB's .mat files: v5 (also saved as -v6 and -v7), and v4. Version 7.3 is HDF5."""
 
 import math
 import subprocess
@@ -10,28 +10,22 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 from scipy import io as scipy_io
 
-from calib.hdf5 import dataset, open_hdf5, reading
 from estimator import InputError
+from testbed.formats.arrays.variables import Variable, kind_of, measurement_from
 from testbed.formats.hints import Hints
 from testbed.formats.limits import MAX_VALUES
 from testbed.formats.measurement import Measurement
 from testbed.formats.refusals import refusing
-from testbed.formats.variables import Variable, kind_of, measurement_from
 
-_NUMERIC = {"double", "single"} | {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}
+_PLAIN = {"double", "single", "char"} | {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}
 _DAMAGE = (scipy_io.matlab.MatReadError, zlib.error, ValueError, TypeError, IndexError, OSError, NotImplementedError)
-_MAX_STRUCT_DEPTH = 3
 _MAX_V5_BYTES = 2**31 - 2**10
 
 
 def read_mat(path: Path, hints: Hints) -> Measurement:
-    if h5py.is_hdf5(path):
-        with open_hdf5(path) as file, reading(path):
-            return measurement_from(dict(_hdf5_variables(file, "", _MAX_STRUCT_DEPTH)), hints)
     with refusing("a MATLAB file", _DAMAGE), warnings.catch_warnings(action="ignore"):
         return measurement_from(_v5_variables(path, hints.variable or ""), hints)
 
@@ -48,7 +42,7 @@ def _v5_variables(path: Path, wanted: str) -> dict[str, Variable]:
     listed = {name: (shape, kind) for name, shape, kind in scipy_io.whosmat(str(path), appendmat=False)}
     parent = wanted.partition(".")[0]
     # A struct's size cannot be known beforehand, so one is opened only when the user names it.
-    names = [name for name, (shape, kind) in listed.items() if kind in _NUMERIC or (name, shape) == (parent, (1, 1))]
+    names = [name for name, (shape, kind) in listed.items() if kind in _PLAIN or (name, shape) == (parent, (1, 1))]
     if sum(math.prod(listed[name][0]) for name in names) > MAX_VALUES:
         raise InputError(f"its arrays are past the limit of {MAX_VALUES:,} values; save the snapshots by themselves")
     _try_loading(path, names)
@@ -78,29 +72,3 @@ def _fields(name: str, value: Any) -> Iterator[tuple[str, Variable]]:
             yield from _fields(f"{name}.{field}", array[field].item())
     else:
         yield name, Variable(array.shape, "not numbers" if array.dtype.hasobject else kind_of(array.dtype), array.view)
-
-
-def _hdf5_variables(group: h5py.Group, prefix: str, depth: int) -> Iterator[tuple[str, Variable]]:
-    for key in group:
-        if key.startswith("#"):  # MATLAB's own
-            continue
-        if not isinstance(group.get(key, getlink=True), h5py.HardLink):
-            yield prefix + key, Variable((), "an external link, which is not followed", partial(np.empty, 0))
-        elif isinstance(found := group[key], h5py.Dataset):
-            is_complex = set(found.dtype.names or ()) == {"real", "imag"}
-            is_text = found.attrs.get("MATLAB_class") in (b"char", "char") or "MATLAB_empty" in found.attrs
-            kind = "not numbers" if is_text or found.dtype.hasobject else kind_of(found.dtype)
-            load = partial(_load_hdf5, group, key)
-            yield prefix + key, Variable((found.shape or ())[::-1], "complex" if is_complex else kind, load)
-        elif isinstance(found, h5py.Group) and depth:
-            yield from _hdf5_variables(found, f"{prefix}{key}.", depth - 1)
-
-
-def _load_hdf5(group: h5py.Group, key: str) -> np.ndarray:
-    """MATLAB stores the axes in reverse order, and a complex number as a pair of fields."""
-    stored = np.asarray(dataset(group, key)[()])
-    if stored.dtype.names is None:
-        return stored.T
-    values = stored["real"].astype(np.result_type(stored.dtype["real"], np.complex64))
-    values.imag = stored["imag"]
-    return values.T

@@ -6,13 +6,15 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from estimator import InputError
-from testbed.formats.cells import looks_numeric
-from testbed.formats.columns import Column, Columns, Wanted, candidates, missing_from, resolve
+from testbed.formats.tables.cells import looks_numeric
+from testbed.formats.tables.columns import Column, Columns, Wanted, candidates, missing_from, resolve
 
 SPACES = " "
 # A comma may also be a decimal mark, and spaces may pad any cell, so those come last.
 _SEPARATORS = ("\t", ";", "|", ",", SPACES)
 _MAX_PREAMBLE_LINES = 1000
+# Between spaces, a unit stays with its title if it is in brackets, and with its number.
+_LOOSE_UNIT = re.compile(r"\s+(?=[(\[]\D)|(?<=\d) (?=(?i:[kmg]?hz|[cm]?m|dbm?|deg|rad|°)(?:\s|$))")
 
 
 @dataclass(frozen=True)
@@ -33,13 +35,14 @@ def find_start(lines: Sequence[str], wanted: Wanted, skip_lines: int) -> Start:
 
 def is_comment(line: str) -> bool:
     """A spreadsheet's errors, such as #DIV/0! and #N/A, start as a comment does."""
+    if re.match(r"!|(?:BEGIN|END)(?: \w+)?$", line):  # an analyser's
+        return True
     return line.startswith("#") and not re.match(r"#([A-Z/0]+[!?]|N/?[AV]|#+[,;\t]+\S)", line)
 
 
 def split(lines: Iterable[str], separator: str, *, strict: bool = False) -> Iterator[list[str]]:
     if separator == SPACES:
-        # A unit in brackets stays with its title.
-        lines = (re.sub(r"\s+(?=[(\[]\D)", "", line.strip()) for line in lines)
+        lines = (_LOOSE_UNIT.sub("", line.strip()) for line in lines)
     return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
 
 
@@ -79,7 +82,7 @@ def _why_not(separators: Sequence[str], head: Mapping[int, str], wanted: Wanted)
     remedy = "name the columns by title or number, such as --columns row=1,col=2,re=3,im=4; see `testbed import --help`"
     if (missing := missing_from(found, wanted)) is None:
         return "it has no line of data with numbers in the columns that are needed"
-    if len(found) <= sum(isinstance(column, int) for _, column in wanted.values()):
+    if len(found) <= sum(isinstance(column, int) for _, column in wanted.roles.values()):
         return f"it has no line of titles such as sweep,row,col,re,im, and so {missing}; {remedy}"
     titles = ", ".join(cell.strip()[:24] for cell in cells[:10]) + ", ..." * (len(cells) > 10)
     return f"line {index + 1} ({titles}) has {missing}; {remedy}"

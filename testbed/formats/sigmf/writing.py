@@ -10,7 +10,7 @@ import orjson
 
 from estimator import Array
 from testbed.formats.measurement import PLACE_KEYS, Measurement
-from testbed.formats.sigmf_axes import bearing_of, geometry_of
+from testbed.formats.sigmf.axes import bearing_of, geometry_of
 from testbed.version import __version__
 
 EXTENSION = "xl_testbed"  # for what SigMF has no field for

@@ -1,6 +1,5 @@
 """The JSON file beside an exported CSV, which holds what its five columns cannot."""
 
-import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,8 +12,6 @@ from testbed.formats.limits import MAX_METADATA_BYTES, check_size
 from testbed.formats.measurement import KEYS, Measurement
 from testbed.formats.refusals import about, refusing
 from testbed.storage.text import read_text
-
-log = logging.getLogger(__name__)
 
 _NOTES_FORMAT = "xl-testbed csv notes"
 
@@ -48,5 +45,4 @@ def read_notes(path: Path) -> Notes | None:
         rows, cols = map(int, content["shape"])
         check_size(sweeps := int(content["sweeps"]), 1)
         facts = {key: np.array(content[key], float) for key in KEYS if key in content}
-    log.info("Reading the array and the carrier from %s.", beside)
     return Notes(beside, sweeps, (rows, cols), facts)

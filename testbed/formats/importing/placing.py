@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -24,6 +25,7 @@ class Layout:
     shape: tuple[int, int]
     antennas: IntArray  # of each reading
     facts: Mapping[str, FloatArray] = field(default_factory=dict)  # spacing_m, where coordinates give it
+    reading: Mapping[str, str] = field(default_factory=dict)  # as in Measurement
 
 
 def check_shape(shape: tuple[int, int]) -> None:
@@ -41,8 +43,9 @@ def locate(positions: Mapping[str, FloatArray], hints: Hints) -> Layout:
         return _from_coordinates(positions, hints)
     if hints.shape is None:
         raise InputError("its antennas are numbered, but not laid out; pass --shape ROWS COLS")
-    numbers = _from_zero({"antenna": positions["antenna"]}, {"antenna": math.prod(hints.shape)}, hints.first_index)
-    return Layout(hints.shape, numbers["antenna"])
+    given, counts = {"antenna": positions["antenna"]}, {"antenna": math.prod(hints.shape)}
+    numbers, first = _from_zero(given, counts, hints.first_index)
+    return Layout(hints.shape, numbers["antenna"], reading={"first index": f"{first}; antennas run row by row"})
 
 
 def first_repeat(keys: IntArray) -> tuple[int, int] | None:
@@ -57,7 +60,7 @@ def _from_indices(positions: Mapping[str, FloatArray], hints: Hints) -> Layout:
     counts = dict(zip(("row", "col"), hints.shape, strict=True)) if hints.shape else {}
     if missing := [name for name, count in counts.items() if count > 1 and name not in given]:
         raise InputError(f"it gives no {missing[0]}, but --shape has {counts[missing[0]]} of them")
-    indices = _from_zero(given, counts, hints.first_index)
+    indices, first = _from_zero(given, counts, hints.first_index)
     row, col = (indices.get(name, np.zeros(1, int)) for name in ("row", "col"))
     shape = hints.shape or (int(row.max()) + 1, int(col.max()) + 1)
     check_shape(shape)
@@ -66,28 +69,36 @@ def _from_indices(positions: Mapping[str, FloatArray], hints: Hints) -> Layout:
             f"its rows start at {row.min()} and its columns at {col.min()}, so the array's size is not known; "
             "pass --shape ROWS COLS, or --first-index 1 if it counts from 1"
         )
-    return Layout(shape, row * shape[1] + col)
+    return Layout(shape, row * shape[1] + col, reading={"first index": f"{first}; that row is the lowest"})
 
 
-def _from_zero(given: Mapping[str, FloatArray], counts: Mapping[str, int], first: int | None) -> dict[str, IntArray]:
-    """Whole indices counted from 0. They count from 1 when told so, or when all of them run up to their count."""
+def _from_zero(
+    given: Mapping[str, FloatArray], counts: Mapping[str, int], first: int | None
+) -> tuple[dict[str, IntArray], int]:
+    """Whole indices counted from 0, and the file's first index. That is 1 if none is 0 and one reaches its count."""
     if first is None:
-        first = int(all(each.min() >= 1 and each.max() == counts.get(name) for name, each in given.items()))
-        if first:
-            log.info("The %s numbers count from 1.", " and ".join(given))
+        lacks_zero = bool(counts) and all(each.min() >= 1 for each in given.values())
+        first = int(lacks_zero and any(each.max() == counts[name] for name, each in given.items()))
+        if lacks_zero and not first:
+            log.warning(
+                "No %s has the number 0, but they are taken to count from 0; pass --first-index 1 or 0 to settle it.",
+                " or ".join(given),
+            )
     for name, each in given.items():
         last = counts.get(name, MAX_ANTENNAS) - 1 + first
         if len(wrong := each[(each != np.round(each)) | (each < first) | (each > last)]):
             remedy = "see --shape and --first-index" if counts else f"the limit is {MAX_ANTENNAS:,} antennas"
             raise InputError(f"{name} {wrong[0]:g} is not a whole number from {first} to {last}; {remedy}")
-    return {name: each.astype(np.int64) - first for name, each in given.items()}
+    return {name: each.astype(np.int64) - first for name, each in given.items()}, first
 
 
 def _from_coordinates(positions: Mapping[str, FloatArray], hints: Hints) -> Layout:
     indices, pitches_m, counts = [], [], []
-    for axis, name in enumerate(("z", "x")):
-        coordinates = positions.get(name, np.zeros(1))
-        index, pitch_m = _on_grid(name, coordinates, hints.spacing_m[axis] if hints.spacing_m else None)
+    likely_m = None
+    with suppress(InputError):  # a pitch in wavelengths must wait for the carrier
+        likely_m = hints.pitch_m(hints.carrier_hz)
+    for axis, (name, coordinates) in enumerate(_steadied(positions).items()):
+        index, pitch_m = _on_grid(name, coordinates, likely_m[axis] if likely_m else None)
         count = hints.shape[axis] if hints.shape else int(index.max()) + 1
         if count != index.max() + 1:
             index = index + _offset_in(count, name, coordinates, pitch_m)
@@ -95,9 +106,22 @@ def _from_coordinates(positions: Mapping[str, FloatArray], hints: Hints) -> Layo
         pitches_m.append(pitch_m)
         counts.append(count)
     check_shape((counts[0], counts[1]))
+    reading = {"first index": "none: row 0 has the lowest z, and column 0 the lowest x"}
     # A line array has no pitch across itself, and no use for one.
     facts = {"spacing_m": np.array([each or max(pitches_m) for each in pitches_m])} if any(pitches_m) else {}
-    return Layout((counts[0], counts[1]), indices[0] * counts[1] + indices[1], facts)
+    return Layout((counts[0], counts[1]), indices[0] * counts[1] + indices[1], facts, reading)
+
+
+def _steadied(positions: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
+    """z and x. Across a line array, a positioner's read-back wanders by a small part of the steps along it."""
+    z, x = np.broadcast_arrays(*(positions.get(name, np.zeros(1)) for name in ("z", "x")))
+
+    def steady(across: FloatArray, along: FloatArray) -> FloatArray:
+        gaps = np.diff(np.unique(along))
+        step = np.median(gaps[gaps > gaps.max() / 5]) if len(gaps) else 0
+        return np.full(len(across), across.mean()) if np.ptp(across) < _TOLERANCE * step else across
+
+    return {"z": steady(z, x), "x": steady(x, z)}
 
 
 def _on_grid(name: str, coordinates: FloatArray, likely_pitch_m: float | None) -> tuple[IntArray, float]:

@@ -1,22 +1,24 @@
 """Reads the numbers of a text table, and names the line of any that is faulty."""
 
 import csv
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from estimator import InputError
-from testbed.formats.cells import Notation, is_blank, looks_numeric
-from testbed.formats.columns import Columns, parse_wanted
 from testbed.formats.hints import Hints
 from testbed.formats.limits import MAX_TABLE_BYTES
-from testbed.formats.preamble import SPACES, Start, find_start, is_comment, split
+from testbed.formats.tables.cells import Notation, is_blank, looks_numeric, may_hold_thousands, notations_of, split_unit
+from testbed.formats.tables.columns import Columns, parse_wanted
+from testbed.formats.tables.preamble import SPACES, Start, find_start, is_comment, split
+from testbed.formats.tables.titles import parse_unit
 from testbed.storage.text import read_text
 
 _FILLER = " \t\xa0,;|\"'"
+_LETTER = re.compile(r"[^-+\d\s.,eEij()]")  # one that no bare number has
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +27,7 @@ class Table:
     line_numbers: Sequence[int]  # from 1, of each row
     blocks: Sequence[Mapping[str, int]]  # the value columns by role: one set, or in a wide table one for each sweep
     numbers: Mapping[int, np.ndarray]  # by column index; NaN where blank
+    units: Mapping[int, np.ndarray]  # by column index, where any cell has a unit of its own; "" for the others
 
 
 def read_table(path: Path, hints: Hints) -> Table:
@@ -32,7 +35,7 @@ def read_table(path: Path, hints: Hints) -> Table:
         raise InputError(f"--decimal is {hints.decimal!r}, but must be . or ,")
     lines = read_text(path, max_bytes=MAX_TABLE_BYTES, encoding=hints.encoding).split("\n")
     try:
-        start = find_start(lines, parse_wanted(hints.columns), hints.skip_lines)
+        start = find_start(lines, parse_wanted(hints.columns, hints.parameter), hints.skip_lines)
         return _read_rows(lines, start, hints)
     except csv.Error as error:
         raise InputError(f"it is not a well-formed table ({error}); look for a stray quotation mark") from None
@@ -51,21 +54,25 @@ def _read_rows(lines: Sequence[str], start: Start, hints: Hints) -> Table:
     width = max(width, *(each.index + 1 for each in columns.all.values()))
     blocks = _blocks(columns, width, hints.wide)
     used = sorted({each.index for each in columns.all.values()}.union(*(block.values() for block in blocks)))
-    if hints.decimal != "," and (plain := _plain_numbers(body, start.separator)) is not None and len(plain) == width:
-        return Table(columns, line_numbers, blocks, {index: plain[index] for index in used})
+    has_points = hints.decimal == "." or (hints.decimal is None and not may_hold_thousands("\n".join(body[:200])))
+    if has_points and (plain := _plain_numbers(body, start.separator)) is not None and len(plain) == width:
+        return Table(columns, line_numbers, blocks, {index: plain[index] for index in used}, {})
     line_numbers, cells = _split_rows(body, line_numbers, start.separator, used, width)
     _check_pairs(cells, blocks, line_numbers)
     # A title such as Frequency may head a column of labels, which then has no role.
     labels = {each.index for each in columns.others.values() if not any(map(looks_numeric, cells[each.index]))}
     columns = replace(columns, others={role: each for role, each in columns.others.items() if each.index not in labels})
     cells = {index: column for index, column in cells.items() if index not in labels}
-    notation = Notation.of(chain(*cells.values()), start.separator, hints.decimal)
+    units = {}
+    for index, column in cells.items():
+        if _LETTER.search("".join(column)):
+            texts, typed = zip(*map(split_unit, column), strict=True)
+            if any(typed):
+                cells[index], units[index] = list(texts), np.array([parse_unit(each) for each in typed])
+    notations = notations_of(cells, start.separator, hints.decimal)
     as_text = {block.get("value") for block in blocks}
-    numbers = {
-        index: _parse(cells[index], notation.for_column(cells[index]), index in as_text, index, line_numbers)
-        for index in cells
-    }
-    return Table(columns, line_numbers, blocks, numbers)
+    numbers = {index: _parse(cells[index], notations[index], index in as_text, index, line_numbers) for index in cells}
+    return Table(columns, line_numbers, blocks, numbers, units)
 
 
 def _width(cells: Sequence[str]) -> int:

@@ -5,8 +5,7 @@ toward our +x: it is 90 degrees less ours.
 """
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -21,8 +20,8 @@ def geometry_of(array: Array, antennas: IntArray) -> list[dict[str, list[float]]
     return [{"point": point} for point in np.stack([np.zeros_like(x), 0.0 - x, z], axis=1).tolist()]
 
 
-def positions_from(geometry: Sequence[Mapping[str, Any]]) -> dict[str, FloatArray]:
-    points = np.array([each["point"] for each in geometry], float).reshape(len(geometry), 3)
+def positions_from(points: FloatArray) -> dict[str, FloatArray]:
+    """From SigMF's [points, 3]."""
     extent = np.ptp(points, axis=0)
     if not extent[0] <= _FLATNESS * extent.max() < math.inf:
         raise InputError("its spatial:element_geometry must lie in the Y-Z plane, as SigMF's broadside is +X")

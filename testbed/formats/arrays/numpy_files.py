@@ -13,10 +13,10 @@ import numpy as np
 from numpy.lib import format as npy
 
 from estimator import InputError
+from testbed.formats.arrays.variables import Variable, kind_of, measurement_from
 from testbed.formats.hints import Hints
 from testbed.formats.measurement import Measurement
 from testbed.formats.refusals import refusing
-from testbed.formats.variables import Variable, kind_of, measurement_from
 
 _DAMAGE = (zipfile.BadZipFile, zlib.error, ValueError, EOFError, OSError, RuntimeError, SyntaxError, TokenError)
 
@@ -34,9 +34,12 @@ def read_npz(path: Path, hints: Hints) -> Measurement:
 def read_npy(path: Path, hints: Hints) -> Measurement:
     with refusing("a NumPy .npy file", _DAMAGE):
         variable = _variable(lambda: path.open("rb"), path.stat().st_size)
-        if variable.kind != "complex":
-            raise InputError(f"its array is {variable.kind}; save the snapshots as a plain complex array")
-        return measurement_from({hints.variable or "its array": variable}, hints)
+        has_parts = variable.kind == "real" and (variable.shape[-1:] == (2,) or "part" in (hints.axes or ""))
+        if variable.kind != "complex" and not has_parts:
+            raise InputError(
+                f"its array is {variable.kind}; save complex numbers, or real and imaginary parts on a last axis"
+            )
+        return measurement_from({hints.variable or "the array": variable}, hints)
 
 
 def write_npz(measurement: Measurement, path: Path) -> None:

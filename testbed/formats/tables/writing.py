@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from testbed.formats.csv_notes import write_notes
 from testbed.formats.measurement import Measurement
+from testbed.formats.tables.notes import write_notes
 
 
 def write_csv(measurement: Measurement, path: Path, notes: Path) -> None:

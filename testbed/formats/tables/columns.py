@@ -2,11 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeAlias
 
 from estimator import InputError
-from testbed.formats.placing import POSITIONS
-from testbed.formats.titles import ROLES, UNITS, Title, parse_title, parse_unit, scale_of
+from testbed.formats.importing.placing import POSITIONS
+from testbed.formats.tables.titles import ROLES, Title, check_unit, parameter_named, parse_title, parse_unit, suits
 
 VALUES = (("re", "im"), ("mag", "phase"), ("value",))
 # The optional roles, with their keys in the exchange form.
@@ -18,8 +17,13 @@ FACTS = {
     "range": "range_m",
 }
 
-# By role: the unit that the user gave, and the column's index or title.
-Wanted: TypeAlias = Mapping[str, tuple[str, int | Title]]
+
+@dataclass(frozen=True)
+class Wanted:
+    """What the user said of the columns."""
+
+    roles: Mapping[str, tuple[str, int | Title]]  # the unit, and the column's index or title
+    parameter: str | None  # which of an analyser's traces to read
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,7 @@ class Columns:
     def with_units(self, cells: Sequence[str]) -> "Columns | None":
         """If the cells are a row of units, these columns with the units that they lacked."""
         units = {role: parse_unit(cells[each.index]) for role, each in self.all.items() if each.index < len(cells)}
-        if not any(unit in UNITS.get(role, ()) for role, unit in units.items()):
+        if not any(suits(role, unit) for role, unit in units.items()):
             return None
 
         def completed(group: Mapping[str, Column]) -> dict[str, Column]:
@@ -51,7 +55,7 @@ class Columns:
         return Columns(self.titles, completed(self.positions), completed(self.values), completed(self.others))
 
 
-def parse_wanted(flag: str | None) -> Wanted:
+def parse_wanted(flag: str | None, parameter: str | None) -> Wanted:
     """From --columns ROLE=COLUMN,..."""
     wanted = {}
     for entry in filter(str.strip, (flag or "").split(",")):
@@ -62,16 +66,16 @@ def parse_wanted(flag: str | None) -> Wanted:
                 f"--columns has {entry.strip()!r}, but takes ROLE=COLUMN once for each role, with a column's title or "
                 f"its number from 1; the roles are {', '.join(ROLES)}"
             )
-        scale_of(title.role, title.unit)
+        check_unit(title.role, title.unit)
         wanted[title.role] = (title.unit, int(column[:9]) - 1 if column.isdecimal() else parse_title(column))
-    return wanted
+    return Wanted(wanted, parameter and parameter_named(parameter))
 
 
 def candidates(cells: Sequence[str], wanted: Wanted) -> dict[str, list[Column]]:
     """The columns that could play each role, if these cells are the titles."""
     titles = {index: parse_title(cell) for index, cell in enumerate(cells) if any(map(str.isalpha, cell))}
     found = {}
-    for role, (unit, column) in wanted.items():
+    for role, (unit, column) in wanted.roles.items():
         if isinstance(column, int):
             indices = [column]
         else:
@@ -79,17 +83,19 @@ def candidates(cells: Sequence[str], wanted: Wanted) -> dict[str, list[Column]]:
             indices = [index for index in named if titles[index] == column] or ([] if column.unit else named)
         found[role] = [Column(index, unit or titles.get(index, Title("")).unit) for index in indices]
     taken = {each.index for columns in found.values() for each in columns}
+    trace = wanted.parameter or next((each.parameter for each in titles.values() if each.parameter == "s21"), None)
+    free = {i: title for i, title in titles.items() if i not in taken and (not trace or title.parameter in ("", trace))}
     for role in ROLES:
-        if role not in wanted:
-            alike = {index: title for index, title in titles.items() if title.role == role and index not in taken}
-            exact = {index: title for index, title in alike.items() if title.name == role}
-            found[role] = [Column(index, title.unit) for index, title in (exact or alike).items()]
+        if role not in wanted.roles:
+            alike = {index: title for index, title in free.items() if title.role == role}
+            best = min((title.looseness for title in alike.values()), default=0)
+            found[role] = [Column(index, title.unit) for index, title in alike.items() if title.looseness == best]
     return {role: columns for role, columns in found.items() if columns}
 
 
 def missing_from(found: Mapping[str, object], wanted: Wanted) -> str | None:
     """What these candidates lack to be a table, in words."""
-    for role, (_, column) in wanted.items():
+    for role, (_, column) in wanted.roles.items():
         if role not in found and isinstance(column, Title):
             return f"no column titled {column.name!r}, which --columns names"
     if lacking := [role for role in _best(VALUES, found, wanted) if role not in found]:
@@ -118,4 +124,6 @@ def resolve(cells: Sequence[str], wanted: Wanted) -> Columns | None:
 
 def _best(groups: Sequence[tuple[str, ...]], found: Mapping[str, object], wanted: Wanted) -> tuple[str, ...]:
     """The group of roles that the user named, or else the first of the most complete."""
-    return max(groups, key=lambda roles: (bool(set(roles) & set(wanted)), len(set(roles) & set(found)) / len(roles)))
+    return max(
+        groups, key=lambda roles: (bool(set(roles) & set(wanted.roles)), len(set(roles) & set(found)) / len(roles))
+    )

@@ -1,0 +1,1 @@
+"""The steps that every format shares on its way to sweeps."""

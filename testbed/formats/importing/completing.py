@@ -1,0 +1,143 @@
+"""Checks what a reader found, completes it from the user's flags, and serves it as sweeps."""
+
+import logging
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from estimator import Array, InputError, Place
+from testbed.formats.hints import Hints
+from testbed.formats.importing.doubts import warn_of_doubts
+from testbed.formats.importing.gaps import without_marks, without_zeros
+from testbed.formats.importing.summary import summary_of
+from testbed.formats.measurement import PLACE_KEYS, SAME_CARRIER, SWEEP_KEYS, Measurement
+from testbed.places import known_place
+from testbed.sweep import Header, Sweep
+
+log = logging.getLogger(__name__)
+
+_REQUIRED = {"carrier_hz": "--carrier-hz F", "spacing_m": "--spacing-m VERTICAL HORIZONTAL"}
+
+
+@dataclass(frozen=True, eq=False)
+class Imported:
+    header: Header
+    sweeps: Sequence[Sweep]
+    summary: Mapping[str, str]  # how the file was understood, by topic
+
+
+def complete(found: Measurement, hints: Hints) -> Imported:
+    """The exchange form has no clock, so a sweep's time is its number."""
+    measurement = _with_gaps(_with_flags(_at_carrier(found, hints.carrier_hz), hints))
+    _check_counts(measurement)
+    array = _array_of(measurement)
+    values = measurement.values.conj() if hints.conjugate else measurement.values
+    carriers_hz = measurement.per_sweep("carrier_hz").tolist()
+    columns = zip(carriers_hz, values, _noise_of(measurement), _places_of(measurement, array), strict=True)
+    sweeps = [
+        Sweep(index, float(index), carrier_hz, row, noise_var, place=place)
+        for index, (carrier_hz, row, noise_var, place) in enumerate(columns)
+    ]
+    warn_of_doubts(measurement, array)
+    return Imported(
+        Header(array, measurement.antennas, carriers_hz[0], "import"), sweeps, summary_of(measurement, array)
+    )
+
+
+def _at_carrier(found: Measurement, carrier_hz: float | None) -> Measurement:
+    """Where the file has several carriers and the flag names one of them, only its sweeps."""
+    carriers_hz, sweeps = np.ravel(found.facts.get("carrier_hz", [])), len(found.values)
+    if carrier_hz is None or len(carriers_hz) != sweeps:
+        return found
+    kept = np.isclose(carriers_hz, carrier_hz, SAME_CARRIER)
+    if kept.all() or not kept.any():
+        return found
+    log.warning(
+        "--carrier-hz picks %d of the file's %d sweeps; leave it out to keep every carrier.", kept.sum(), sweeps
+    )
+    facts = {
+        key: each[kept] if key in SWEEP_KEYS and each.size == sweeps else each for key, each in found.facts.items()
+    }
+    return replace(found, values=found.values[kept], facts=facts)
+
+
+def _with_flags(found: Measurement, hints: Hints) -> Measurement:
+    given = {key: np.array(getattr(hints, key), float) for key in SWEEP_KEYS if getattr(hints, key) is not None}
+    for key in given:
+        own = np.ravel(found.facts.get(key, []))
+        if len(own := own[np.isfinite(own)]) and not np.allclose(own, own[0], SAME_CARRIER, 0):
+            flag = "--" + key.replace("_", "-")
+            log.warning("%s relabels every sweep, though the file gives %g to %g.", flag, own.min(), own.max())
+    facts = {**found.facts, **given}
+    if hints.spacing_m is not None:
+        carrier_hz = float(np.median(facts["carrier_hz"])) if np.size(facts.get("carrier_hz", [])) else None
+        facts["spacing_m"] = np.array(hints.pitch_m(carrier_hz))
+    return replace(found, facts=facts)
+
+
+def _with_gaps(measurement: Measurement) -> Measurement:
+    """Complex values, with NaN wherever nothing was measured. MATLAB drops an imaginary part that is zero."""
+    values = measurement.values.astype(np.result_type(measurement.values, np.complex64), copy=False)
+    values = without_zeros(without_marks(values))
+    measured = ~np.isnan(values).all(axis=0)
+    return replace(measurement, antennas=measurement.antennas[measured], values=values[:, measured])
+
+
+def _check_counts(measurement: Measurement) -> None:
+    if np.isnan(measurement.values).all():
+        raise InputError("it holds no measured value: the snapshots are empty or all NaN")
+    if missing := [key for key in _REQUIRED if key not in measurement.facts]:
+        flags = " and ".join(_REQUIRED[key] for key in missing)
+        raise InputError(f"it does not give {' or '.join(missing)}; pass {flags}")
+    sweeps = len(measurement.values)
+    for key in SWEEP_KEYS:
+        if (count := np.size(measurement.facts.get(key, 0))) not in (1, sweeps):
+            raise InputError(
+                f"{key} has {count} values for {sweeps} sweeps; give one, or one for each sweep, "
+                "or pass --axes if the sweeps are not the first axis"
+            )
+
+
+def _array_of(measurement: Measurement) -> Array:
+    spacing_m = np.ravel(measurement.facts["spacing_m"])
+    if len(spacing_m) not in (1, 2):
+        raise InputError(f"spacing_m needs 2 values, but has {len(spacing_m)}; pass {_REQUIRED['spacing_m']}")
+    array = Array(*measurement.shape, (spacing_m[0], spacing_m[-1]))
+    carriers_hz = measurement.per_sweep("carrier_hz")
+    try:
+        array.check_carrier(float(np.median(carriers_hz)))
+    except InputError as error:
+        raise InputError(f"{error}, or write the unit: 2.45GHz, 60mm, lambda/2, or a title such as x_mm") from None
+    for carrier_hz in (carriers_hz.min(), carriers_hz.max()):
+        try:
+            array.check_carrier(carrier_hz)
+        except InputError:
+            raise InputError(
+                f"its frequencies reach {carrier_hz:g} Hz, where this array cannot work; pick one with --carrier-hz F"
+            ) from None
+    return array
+
+
+def _noise_of(measurement: Measurement) -> list[float | None]:
+    noise_vars = measurement.per_sweep("noise_var")
+    if len(wrong := noise_vars[(noise_vars < 0) | np.isinf(noise_vars)]):
+        raise InputError(f"noise_var is {wrong[0]:g}, but must be a variance in the snapshots' units, not in dB")
+    return [None if math.isnan(each) else each for each in noise_vars.tolist()]
+
+
+def _places_of(measurement: Measurement, array: Array) -> list[Place | None]:
+    """NaN in an angle marks a sweep whose place is unknown; NaN in the range, the far field."""
+    facts = {"elevation_deg": np.array(0.0), **measurement.facts} if array.rows == 1 else measurement.facts
+    missing = [key for key in PLACE_KEYS[:2] if key not in facts]
+    if missing and any(key in measurement.facts for key in PLACE_KEYS):
+        flags = " and ".join("--" + key.replace("_", "-") for key in missing)
+        log.warning("The source's place is left out, as it has no %s; pass %s to keep it.", " or ".join(missing), flags)
+    columns = (replace(measurement, facts=facts).per_sweep(key).tolist() for key in PLACE_KEYS)
+    return [
+        None
+        if math.isnan(elevation_deg) or math.isnan(azimuth_deg)
+        else known_place(elevation_deg, azimuth_deg, None if math.isnan(range_m) else range_m)
+        for elevation_deg, azimuth_deg, range_m in zip(*columns, strict=True)
+    ]

@@ -1,0 +1,1 @@
+"""SigMF recordings, with one channel for each antenna."""
