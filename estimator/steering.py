@@ -6,7 +6,6 @@ from typing import TypeAlias
 import numpy as np
 
 from estimator.arrays import ComplexArray, FloatArray, IntArray
-from estimator.errors import InputError
 from estimator.geometry import Array, wavenumber
 from estimator.model.waves import spherical_waves, sum_of_paths
 from estimator.paths import ChannelPath, coordinates_of, gains_of
@@ -41,11 +40,14 @@ def channel_of(
     model: WaveModel = spherical,
     tone_offsets_hz: FloatArray | None = None,
 ) -> ComplexArray:
-    """The sum of the paths at the given antennas, or at all. -> [antennas], or with tones [antennas, tones]."""
+    """The sum of the paths at the given antennas, or at all. -> [antennas], or with tones [antennas, tones].
+
+    Only the spherical model has delays and visibility.
+    """
     if model is spherical:
         return sum_of_paths(paths, array.points(antennas), carrier_hz, tone_offsets_hz)
     if tone_offsets_hz is not None:
-        raise InputError("only the spherical wave model has tones")
+        return np.stack([channel_of(paths, array, carrier_hz + f, antennas, model) for f in tone_offsets_hz], axis=1)
     return np.einsum("ap,p->a", model(array, carrier_hz, coordinates_of(paths), antennas), gains_of(paths))
 
 

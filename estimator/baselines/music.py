@@ -33,7 +33,7 @@ class SmoothedMusic(Decoupled):
     def vertical_slopes(self, cross: Cross, paths: int, noise_var: float) -> FloatArray | None:
         if not can_fill(np.isfinite(cross.column)):
             return None
-        subarrays = sliding_window_view(fill_gaps(cross.column), round(SUBARRAY_SHARE * len(cross.column)))
+        subarrays = sliding_window_view(fill_gaps(cross.column), max(2, round(SUBARRAY_SHARE * len(cross.column))))
         forward = subarrays.T @ subarrays.conj()
         vectors = np.linalg.eigh(forward + forward[::-1, ::-1].conj()).eigenvectors
         count = min(paths, len(vectors) - 1)

@@ -14,6 +14,7 @@ from estimator.interface import Estimate, Options
 from estimator.limits import MAX_PATHS
 from estimator.paper.advice import fit_warnings
 from estimator.paper.cross import weights_of
+from estimator.paper.narrowband import Narrowband
 from estimator.paper.row import max_chirp
 from estimator.paper.stopping import stop_at_noise
 from estimator.paths import ChannelPath
@@ -80,7 +81,7 @@ class _Fit:
     energy: float
 
 
-class PolarOmp:
+class PolarOmp(Narrowband):
     """Takes any selection. The dictionary is built at the first sweep, and for a new selection or carrier."""
 
     name = "polar-omp"
@@ -89,7 +90,7 @@ class PolarOmp:
         self.options = options
         self._dictionary: Dictionary | None = None
 
-    def estimate(self, snapshot: Snapshot) -> Estimate:
+    def estimate_tone(self, snapshot: Snapshot) -> Estimate:
         weights = weights_of(snapshot)
         measured = int(np.count_nonzero(weights))
         if measured < 3:

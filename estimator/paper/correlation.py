@@ -2,6 +2,7 @@
 
 Antennas n rows above and below the centre of one column share their azimuth and curvature terms. So over sweeps with
 independent gains, mean y[n] conj(y[-n]) = sum_k power[k] exp(2j n slope[k]), and noise adds only at n = 0.
+On an even number of rows, n runs over the halves, so no entry holds noise.
 """
 
 import math
@@ -16,7 +17,7 @@ from estimator.paper.noise import virtual_noise_vars
 from estimator.paper.pooling import Pooled
 from estimator.paper.prediction import Predictor, burg, fill_gaps
 
-MIN_ROWS = 5
+MIN_ROWS = 4
 FIRST_SWEEPS_SHARE = 0.05  # of the energy: the highest threshold, so that the first sweeps get elevations too
 MIN_ORDER = 5  # it must exceed the number of paths
 
@@ -24,7 +25,8 @@ MIN_ORDER = 5  # it must exceed the number of paths
 def repair_virtual_column(means: ComplexArray) -> tuple[ComplexArray, Predictor]:
     """Replace the centre, where the noise gathers, and any gaps by two-sided prediction. Also gives the predictor."""
     line = means.copy()
-    line[len(line) // 2] = math.nan
+    if len(line) % 2:
+        line[len(line) // 2] = math.nan
     line = fill_gaps(line)
     # A third of the rows rather than the usual half, since the two halves only mirror each other.
     return line, burg(line, max(len(line) // 3, min(len(line) // 2, MIN_ORDER)))
@@ -38,7 +40,8 @@ def virtual_slopes(
     The search ends at the noise that a mean of `sweeps` leaves; the paper's threshold adds that of prediction.
     """
     line, predictor = repair_virtual_column(means)
-    noise_vars = virtual_noise_vars(len(line), predictor, abs(line[len(line) // 2]), sweeps)
+    power = abs(line[len(line) // 2]) if len(line) % 2 else abs(line).max()  # the entry at n = 0, or the most like it
+    noise_vars = virtual_noise_vars(len(line), predictor, power, sweeps)
     if published_stop:
         threshold = published_threshold(noise_vars, predictor, extension)
     else:

@@ -32,10 +32,11 @@ class Layout:
     antennas: IntArray
     rows: IntArray  # [antennas]: the row of each
     cols: IntArray
+    middle: int  # the centre row's number; of an even number of rows, the fuller of the middle two
     centre_row: IntArray  # [cols]: indices
     column: IntArray  # [rows]: indices of the fullest column, and of those the nearest to the centre
     off_row: IntArray  # indices
-    pairs: IntArray  # [2, pairs]: indices of each antenna whose mirror image in the centre row is selected, and of that
+    pairs: IntArray  # [2, pairs]: indices of each antenna whose mirror image top to bottom is selected, and of that
 
     @classmethod
     def of(cls, array: Array, antennas: IntArray) -> Self:
@@ -48,8 +49,8 @@ class Layout:
         fullest = np.argmax(np.bincount(cols, minlength=array.cols) - off_centre)
         mirrors = grid[array.rows - 1 - rows, cols]
         pairs = np.array([indices, mirrors])[:, mirrors < len(antennas)]
-        middle = array.rows // 2
-        return cls(array, antennas, rows, cols, grid[middle], grid[:, fullest], indices[rows != middle], pairs)
+        middle = max(array.rows // 2, (array.rows - 1) // 2, key=lambda row: int(np.count_nonzero(rows == row)))
+        return cls(array, antennas, rows, cols, middle, grid[middle], grid[:, fullest], indices[rows != middle], pairs)
 
     def holds(self, snapshot: Snapshot) -> bool:
         same = snapshot.antennas is self.antennas or np.array_equal(snapshot.antennas, self.antennas)

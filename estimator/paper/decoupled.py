@@ -1,7 +1,8 @@
 """The paper's Algorithm 4, which its two methods and most baselines share. They differ in how they find elevations."""
 
+import cmath
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from typing import ClassVar
 
 import numpy as np
@@ -13,6 +14,7 @@ from estimator.interface import Estimate, Options
 from estimator.paper.advice import TOO_NEAR, fit_warnings
 from estimator.paper.cross import MIN_MEASURED_SHARE, Cross, Layout, can_fill
 from estimator.paper.matching import match_paths
+from estimator.paper.narrowband import Narrowband
 from estimator.paper.nomp import Fit
 from estimator.paper.row import fit_row, max_chirp
 from estimator.paths import ChannelPath
@@ -23,10 +25,9 @@ MIN_COLS = 3
 ROW_NEEDS = f"{MIN_MEASURED_SHARE:.0%} of the antennas of the centre row, and at least {MIN_COLS}"
 
 
-class Decoupled(ABC):
+class Decoupled(Narrowband):
     """Azimuths, ranges and gains from the centre row; elevations from elsewhere; then matching. No joint refit."""
 
-    name: ClassVar[str]
     needs: ClassVar[str] = f"{MIN_MEASURED_SHARE:.0%} of the antennas of one column"
     extension_share: ClassVar[float] = 1 / 3  # of the rows, predicted at each end: the paper's 25 antennas from 15
     on_grid: ClassVar[bool] = False  # plain OMP on the row, with no Newton steps
@@ -51,7 +52,7 @@ class Decoupled(ABC):
         """Where a method that pools sweeps adds this one. Returns its warnings."""
         return ()
 
-    def estimate(self, snapshot: Snapshot) -> Estimate:
+    def estimate_tone(self, snapshot: Snapshot) -> Estimate:
         cross = Cross.of(snapshot, self.layout_of(snapshot))
         steady_row = cross.steady[cross.layout.centre_row]
         if self._lacking or not _row_will_do(np.isfinite(steady_row)):
@@ -82,8 +83,6 @@ class Decoupled(ABC):
         return self._layout
 
     def _lacking_in(self, layout: Layout) -> str | None:
-        if layout.array.rows % 2 == 0:
-            return "a centre row, which an even number of rows does not have"
         if not _row_will_do(layout.centre_row < len(layout.antennas)):
             return ROW_NEEDS
         return None if self.covers(layout) else self.needs
@@ -102,6 +101,7 @@ def _row_will_do(measured: BoolArray) -> bool:
 
 def _paths(cross: Cross, row: Fit, matched: FloatArray) -> tuple[ChannelPath, ...]:
     vertical, horizontal = cross.max_slopes
+    above_centre = cross.layout.middle - (cross.layout.array.rows - 1) / 2  # in rows: 0, or half of one
     kept = zip(row.gains.tolist(), row.waves.tolist(), matched.tolist(), strict=True)
     paths: list[ChannelPath] = []
     for gain, (slope, chirp), vertical_slope in sorted(kept, key=lambda each: -abs(each[0])):
@@ -109,5 +109,6 @@ def _paths(cross: Cross, row: Fit, matched: FloatArray) -> tuple[ChannelPath, ..
             ux = slope / horizontal
             breadth = horizontal * cross.layout.array.spacing_m[1] * (1 - ux * ux) / 2
             place = angles_and_range(ux, vertical_slope / vertical, chirp / breadth if breadth > 0 else 0.0)
-            paths.append(ChannelPath(*place, gain, id=len(paths) + 1))
+            at_centre = gain * cmath.exp(-1j * above_centre * vertical_slope)
+            paths.append(ChannelPath(*place, at_centre, id=len(paths) + 1))
     return tuple(paths)

@@ -26,6 +26,7 @@ def match_paths(cross: Cross, row: Fit, slopes: FloatArray) -> tuple[FloatArray,
         layout.rows,
         layout.cols,
         layout.off_row,
+        layout.middle,
         layout.array.shape,
         row.waves,
         row.gains,
@@ -56,6 +57,7 @@ def _match(
     rows: IntArray,
     cols: IntArray,
     off_row: IntArray,
+    middle: int,
     shape: tuple[int, int],
     waves: FloatArray,
     gains: ComplexArray,
@@ -68,7 +70,11 @@ def _match(
         matched[k] = math.nan
         write_wave(across[k], waves[k, 0], waves[k, 1])
         for e in range(choices):
-            write_wave(up[k * choices + e], candidates[k, e], 0.0)
+            column = up[k * choices + e]
+            write_wave(column, candidates[k, e], 0.0)
+            to_row = column[middle].conjugate()  # the gains are those on the row, which may lie off the centre
+            for m in range(len(column)):
+                column[m] *= to_row
     for _ in range(count):
         best, largest = -1, 0.0 if len(off_row) else -1.0
         for pair in range(count * choices):

@@ -33,5 +33,6 @@ def virtual_noise_vars(rows: int, predictor: Predictor, power: float, sweeps: fl
     is singular.
     """
     noise_vars = np.full(rows, power**2 / sweeps)
-    noise_vars[rows // 2] += predictor.error_var / 2
+    if rows % 2:
+        noise_vars[rows // 2] += predictor.error_var / 2
     return noise_vars

@@ -64,6 +64,65 @@ def test_other_arrays(name, shape, pitch):
 
 
 @pytest.mark.parametrize("name", ALL)
+@pytest.mark.parametrize("upside_down", [False, True])
+def test_a_cross_on_an_even_number_of_rows(name, upside_down):
+    scene = replace(SCENE, places=((-12, 70, 1.5), *SCENE.places[1:]), shape=(14, 44))
+
+    def flipped(snapshot):  # the cross then holds the lower of the two middle rows
+        return Snapshot.from_grid(snapshot.grid()[::-1], CARRIER_HZ, scene.array.spacing_m, scene.noise_var)
+
+    if upside_down:
+        mirrored = replace(scene, places=tuple((-el, az, range_m) for el, az, range_m in scene.places))
+        assert mirrored.error_db(run(name, scene, flipped)) < limit_db(name)
+    else:
+        assert scene.error_db(run(name, scene)) < limit_db(name)
+
+
+@pytest.mark.parametrize("name", DECOUPLED)
+@pytest.mark.parametrize("shape", [(4, 4), (8, 16)])
+def test_the_arrays_of_the_hardware_presets(name, shape):
+    scene = Scene(places=((38, 70, np.inf),), gains=(1j,), shape=shape)
+    path = run(name, scene).paths[0]
+    assert np.degrees([path.elevation_rad, path.azimuth_rad]) == pytest.approx([38, 70], abs=2.5)
+    assert path.gain == pytest.approx(1j, abs=0.1)
+
+
+@pytest.mark.parametrize("name", ALL)
+def test_of_many_tones_the_nearest_with_values_is_taken(name):
+    offsets_hz = np.array([-9e8, 0, 4e8, 7e8])
+
+    def wide(snapshot):
+        values = snapshot.values[:, None] * [3, np.nan, 1, 0]
+        relative = np.ones(values.shape) * [50, 50, 1, 50]
+        return replace(
+            snapshot, values=values, carrier_hz=CARRIER_HZ - 4e8, tone_offsets_hz=offsets_hz, relative_noise=relative
+        )
+
+    estimate = run(name, change=wide)
+    assert estimate.channel().shape == (15, 45, 4)
+    assert estimate.channel()[..., 2] == pytest.approx(run(name).channel(), abs=1e-5)
+    assert {path.delay_s for path in estimate.paths} == {None}
+    assert "only the tone nearest the carrier" in estimate.warnings[0]
+
+
+@pytest.mark.parametrize("name", ALL)
+def test_free_antennas_and_beams_are_refused(name):
+    free = Snapshot.from_grid(np.ones(SCENE.array.size), CARRIER_HZ, positions_m=SCENE.array.points())
+    beams = Snapshot.from_grid(np.ones(3), CARRIER_HZ, SCENE.array.spacing_m, weights=np.ones((3, 15, 45)))
+    for snapshot, words in ((free, "a grid"), (beams, "not beams")):
+        with pytest.raises(InputError, match=f"{name} needs .*{words}.* joint"):
+            make_method(name).estimate(snapshot)
+
+
+@pytest.mark.parametrize("name", ALL)
+def test_excluded_antennas_are_named_and_not_heard(name):
+    gone = (7 * 45 + 3, 7 * 45 + 30)
+    estimate = run(name, change=lambda s: replace(s, values=s.values + 99 * np.isin(s.antennas, gone)).without(gone))
+    assert estimate.left_out == gone
+    assert SCENE.error_db(estimate) < limit_db(name) + 1
+
+
+@pytest.mark.parametrize("name", ALL)
 def test_antennas_missing_at_random_in_each_sweep(name):
     rng = np.random.default_rng(2)
     estimate = run(name, change=lambda s: without(s, rng.choice(s.antennas, 9)))
@@ -105,9 +164,9 @@ def test_a_useless_sweep_does_not_end_the_run(name, value):
 
 
 @pytest.mark.parametrize("name", DECOUPLED)
-@pytest.mark.parametrize("case", ["even rows", "random", "row alone", "column alone"])
+@pytest.mark.parametrize("case", ["random", "row alone", "column alone"])
 def test_what_cannot_be_served_is_refused_by_name(name, case):
-    grid = np.ones((8 if case == "even rows" else 15, 45), complex)
+    grid = np.ones((15, 45), complex)
     if case == "random":
         grid[np.random.default_rng(0).random(grid.shape) > 0.15] = np.nan
     if case == "row alone":
@@ -141,7 +200,7 @@ def test_gains_come_from_the_centre_row_alone(name):
 @given(seed=st.integers(0, 10**6), published_stop=st.booleans())
 def test_any_small_array_gives_finite_paths_or_a_refusal(name, seed, published_stop):
     rng = np.random.default_rng(seed)
-    shape, pitch = (rng.choice([1, 3, 5, 7, 9]), rng.integers(1, 20)), tuple(rng.choice([0.05, 0.5, 3.0], 2))
+    shape, pitch = (rng.choice([1, 2, 3, 4, 5, 7, 8, 9]), rng.integers(1, 20)), tuple(rng.choice([0.05, 0.5, 3.0], 2))
     scene = replace(SCENE, shape=shape, pitch=pitch, noise_var=rng.choice([0, 1e-3, 10]))
     method = make_method(name, Options(published_stop=published_stop))
     for snapshot in scene.fading(rng, 11):

@@ -7,6 +7,7 @@ from estimator import Array
 from estimator.methods import METHODS
 from estimator.paths import coordinates_of
 from estimator.steering import fresnel
+from testbed.rig import load_rig
 from testbed.studies import channel
 from testbed.studies.beampattern import ELEVATIONS_DEG, half_power_width_deg
 from testbed.studies.elevation import elevation_nmse
@@ -80,7 +81,8 @@ def test_channel_nmse_has_every_method_and_says_which_is_cut_short(cli, monkeypa
 
 
 def test_methods_that_cannot_serve_the_rig_are_left_out(cli):
-    outcome = cli("study", "channel-nmse", "--trials", 3, "--rig", "pluto-4x4", "--spherical")
+    Path("few.toml").write_text(load_rig("pluto-4x4").text.replace('kind = "all"', 'kind = "random"\ncount = 5'))
+    outcome = cli("study", "channel-nmse", "--trials", 3, "--rig", "few.toml", "--spherical")
     assert {series for _, series in curves_of("studies/channel-nmse.csv")} == {"joint", "polar-omp", "physical CRB"}
     assert "antenna is left out" in outcome.err
 
