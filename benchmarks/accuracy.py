@@ -15,7 +15,7 @@ from estimator import Array, ChannelPath, Estimate, Options, Snapshot, channel_o
 from estimator.arrays import IntArray
 from estimator.bounds.physical import physical_bound
 from estimator.steering import nmse
-from testbed.scoring import matches
+from testbed.results.scoring import matches
 from testbed.studies.scenes import RANGES_M, complex_normal, draw_paths, noise_var_at
 
 PAPER = Array.half_wavelength(15, 155, CARRIER_HZ)

@@ -3,6 +3,7 @@
 import io
 import math
 import os
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,14 +16,14 @@ _BEST_COMPRESSION = 1100  # deflate cannot pass 1032 to 1
 _FAMILY = "xl-testbed "
 
 
-def open_hdf5(source: Path | bytes, name: str | None = None) -> h5py.File:
+def open_hdf5(source: Path | str | bytes, name: str | None = None, *, locking: bool = True) -> h5py.File:
     """Open a file, or an image of one, to read. Messages call it `name`, by default its path."""
     try:
-        if isinstance(source, bytes):
-            return h5py.File(io.BytesIO(source), "r")
-        return h5py.File(source, "r")
+        return h5py.File(io.BytesIO(source), "r") if isinstance(source, bytes) else _open_file(source, locking)
     except OSError as error:
-        if error.errno:
+        if isinstance(error, BlockingIOError):
+            cause = "is open for writing in another program; close it there"
+        elif error.errno:
             cause = f"cannot be read: {os.strerror(error.errno)}"
         elif "truncated" in str(error):
             cause = "is truncated: it is shorter than it declares; copy it again from where it was written"
@@ -31,6 +32,16 @@ def open_hdf5(source: Path | bytes, name: str | None = None) -> h5py.File:
         else:
             cause = f"is damaged: {error}"
         raise InputError(f"{name or str(source)} {cause}") from None
+
+
+def _open_file(path: Path | str, locking: bool) -> h5py.File:
+    """HDF5 refuses a file on a disk with no locks, and one that this process has open with the other choice."""
+    try:
+        return h5py.File(path, "r", locking=None if locking else False)
+    except OSError as error:
+        if isinstance(error, BlockingIOError) or not re.search("unable to lock|file locking", str(error)):
+            raise
+        return h5py.File(path, "r", locking=False if locking else None)
 
 
 @contextmanager

@@ -39,9 +39,9 @@ def to_bytes(calibration: Calibration, software_version: str = "") -> bytes:
     return image.getvalue()
 
 
-def load(source: Path | bytes, name: str | None = None) -> Calibration:
+def load(source: Path | str | bytes, name: str | None = None) -> Calibration:
     """Read a calibration file, or the bytes of one. Messages call it `name`, by default its path."""
-    name = name or (str(source) if isinstance(source, Path) else "the calibration")
+    name = name or ("the calibration" if isinstance(source, bytes) else str(source))
     with open_hdf5(source, name) as file, reading(name):
         check_format(file, name, KIND, FORMAT_VERSION)
         attributes = file.attrs

@@ -7,10 +7,9 @@ from contextlib import contextmanager
 
 
 def stop_signals() -> list[signal.Signals]:
-    """Ctrl-C, SIGTERM, and a closed terminal, unless `nohup` has said to ignore that."""
-    hang_up = getattr(signal, "SIGHUP", None)
-    heeded = hang_up and signal.getsignal(hang_up) != signal.SIG_IGN
-    return [signal.SIGINT, signal.SIGTERM, *([hang_up] if hang_up and heeded else [])]
+    """Ctrl-C and SIGTERM; and Windows's Ctrl-Break or a closed terminal, unless `nohup` has said to ignore that."""
+    others = [getattr(signal, name) for name in ("SIGHUP", "SIGBREAK") if hasattr(signal, name)]
+    return [signal.SIGINT, signal.SIGTERM, *(each for each in others if signal.getsignal(each) != signal.SIG_IGN)]
 
 
 @contextmanager

@@ -3,7 +3,6 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from testbed.sweep import Header, Source, Sweep
 from testbed.version import __version__
 
 if TYPE_CHECKING:
@@ -12,6 +11,7 @@ if TYPE_CHECKING:
     from testbed.pipeline.estimating import estimate_sweeps
     from testbed.recording import Recorder, Recording
     from testbed.rig import load_rig
+    from testbed.sweep import Header, Source, Sweep
 
 __all__ = [
     "Header",
@@ -26,10 +26,13 @@ __all__ = [
     "open_live",
 ]
 
-# Imported on first use, so that `testbed --help` does not wait for h5py and pydantic.
+# Imported on first use, so that the command starts at once, and can be interrupted while NumPy loads.
 _HOMES = {
+    "Header": "sweep",
     "Recorder": "recording",
     "Recording": "recording",
+    "Source": "sweep",
+    "Sweep": "sweep",
     "calibrate": "calibrating",
     "estimate_sweeps": "pipeline.estimating",
     "load_rig": "rig",

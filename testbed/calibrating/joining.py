@@ -20,7 +20,7 @@ from estimator.arrays import IntArray
 from testbed.storage.files import check_input, replacing
 from testbed.sweep import Header, Source
 from testbed.version import __version__
-from testbed.views.facts import counted
+from testbed.wording import counted
 
 log = logging.getLogger(__name__)
 
@@ -34,17 +34,17 @@ class _Run(NamedTuple):
     references: Iterator[Reference]
 
 
-def load_calibration(path: Path) -> Calibration:
+def load_calibration(path: Path | str) -> Calibration:
     check_input(path)
     return storage.load(path)
 
 
-def save_calibration(path: Path, calibration: Calibration) -> None:
+def save_calibration(path: Path | str, calibration: Calibration) -> None:
     with replacing(path) as scratch:
         scratch.write_bytes(storage.to_bytes(calibration, __version__))
 
 
-def calibration_for(header: Header, path: Path | None) -> Calibration | None:
+def calibration_for(header: Header, path: Path | str | None) -> Calibration | None:
     """The calibration at `path`, or else the header's copy, if any. Refuses another array's, and warns of the rest."""
     if path is None and not header.calibration:
         return None

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from estimator import InputError
 from testbed.cli.import_ import FirstIndex, Names, Parameter, Shape, SpacingM
-from testbed.cli.options import Force, Quiet
+from testbed.cli.options import Force, Quiet, quantity
 from testbed.views.console import printable, stderr, stdout
 
 EXAMPLE = "testbed calibrate left.h5 ahead.h5 right.h5 up.h5 --output cal.h5 --plot cal.png"
@@ -19,13 +19,16 @@ def command(
         Argument(metavar="REC.h5...", help="Recordings of a source at known places; Touchstone files or folders."),
     ],
     output: Annotated[Path, Option(metavar="CAL.h5", help="The calibration to write.")],
-    elevation_deg: Annotated[list[float] | None, Option(metavar="DEG", help="The source's elevation.")] = None,
-    azimuth_deg: Annotated[list[float] | None, Option(metavar="DEG", help="Its azimuth; 90 is broadside.")] = None,
-    range_m: Annotated[list[float] | None, Option(metavar="R", help="Its range; without it, the far field.")] = None,
+    elevation_deg: Annotated[list[float] | None, quantity("--elevation-deg", "DEG", "The source's elevation.")] = None,
+    azimuth_deg: Annotated[
+        list[float] | None, quantity("--azimuth-deg", "DEG", "Its azimuth; 90 is broadside.")
+    ] = None,
+    range_m: Annotated[list[float] | None, quantity("--range-m", "R", "Its range; without it, the far field.")] = None,
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw each antenna's gain and phase.")] = None,
     base: Annotated[Path | None, Option(metavar="CAL.h5", help="An earlier calibration to compose with.")] = None,
     carrier_hz: Annotated[
-        float | None, Option(metavar="F", help="Use only this carrier's sweeps; interpolate Touchstone files to it.")
+        float | None,
+        quantity("--carrier-hz", "F", "Use only this carrier's sweeps; interpolate Touchstone files to it."),
     ] = None,
     rig: Annotated[
         str | None, Option(metavar="PRESET|FILE.toml", help="Touchstone: the rig that gives the array and carrier.")

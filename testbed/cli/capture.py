@@ -29,7 +29,7 @@ def command(
         int | None, Option(metavar="N", min=0, help="How many: 100 by default, all of a replay, and 0 until stopped.")
     ] = None,
     seed: flags.Seed = None,
-    snr_db: Annotated[float | None, Option(metavar="X", help="The simulator's SNR per antenna.")] = None,
+    snr_db: Annotated[float | None, flags.quantity("--snr-db", "X", "The simulator's SNR per antenna.")] = None,
     raw: Annotated[bool, Option("--raw", help="Store the IQ samples too.")] = False,
     sweeps_per_file: Annotated[
         int | None, Option(metavar="N", min=1, help="Roll over to OUT.part2.h5 and so on; 10,000 when open-ended.")

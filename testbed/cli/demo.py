@@ -19,7 +19,7 @@ def command(
     """Capture, calibrate and estimate on the simulator: a wrong answer, then the right one."""
     from tempfile import TemporaryDirectory
 
-    from testbed.demo import run_demo
+    from testbed.pipeline.demo import run_demo
 
     if output is not None:
         output.mkdir(parents=True, exist_ok=True)

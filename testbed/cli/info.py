@@ -12,7 +12,7 @@ EXAMPLE = "testbed info room.h5"
 
 def command(file: Annotated[Path, Argument(help="A recording or a calibration.")]) -> None:
     """Summarise a recording or a calibration, and check every sweep's checksum."""
-    from testbed.views.description import describe_file
+    from testbed.pipeline.describing import describe_file
     from testbed.views.rows import print_rows
 
     print_rows(stdout, describe_file(file))

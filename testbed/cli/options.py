@@ -1,11 +1,19 @@
 """Flags that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
 from estimator.methods import METHODS
+from testbed.quantities import parse_quantity, unit_of
+
+
+def quantity(flag: str, metavar: str, help: str) -> Any:
+    """A flag that ends in its unit, and also takes another: 2.45GHz, 60 mm, 0.3rad."""
+    unit = unit_of(flag) or ""
+    return Option(flag, parser=lambda typed: parse_quantity(typed, unit, name=flag), metavar=metavar, help=help)
+
 
 Force = Annotated[bool, Option("--force", help="Replace an output file that exists.")]
 Quiet = Annotated[bool, Option("--quiet", help="Show no tables and no progress.")]
@@ -15,9 +23,13 @@ RigName = Annotated[
 ]
 Seed = Annotated[int | None, Option(min=0, max=2**63 - 1, show_default=False, help="Makes the run repeatable.")]
 Uri = Annotated[str | None, Option(help="The radio's libiio address, such as ip:192.168.2.1.")]
-ElevationDeg = Annotated[float | None, Option(help="The source's known elevation, -90 to 90.")]
-AzimuthDeg = Annotated[float | None, Option(help="The source's known azimuth, 0 to 180; 90 is broadside.")]
-RangeM = Annotated[float | None, Option(help="The source's known range; leave it out for the far field.")]
+ElevationDeg = Annotated[float | None, quantity("--elevation-deg", "DEG", "The source's known elevation, -90 to 90.")]
+AzimuthDeg = Annotated[
+    float | None, quantity("--azimuth-deg", "DEG", "The source's known azimuth, 0 to 180; 90 is broadside.")
+]
+RangeM = Annotated[
+    float | None, quantity("--range-m", "R", "The source's known range; leave it out for the far field.")
+]
 
 # What `estimate` takes, and so `capture` too.
 MethodName = Annotated[
@@ -32,7 +44,7 @@ CalibrationFile = Annotated[
 NoCalibration = Annotated[bool, Option("--no-calibration", help="Ignore the calibration stored in the recording.")]
 Independent = Annotated[bool, Option("--independent", help="Treat each sweep as a new scene; else paths are tracked.")]
 MinRangeM = Annotated[
-    float | None, Option(metavar="R", help="The nearest range to search; the aperture sets a default.")
+    float | None, quantity("--min-range-m", "R", "The nearest range to search; the aperture sets a default.")
 ]
 FalseAlarmRate = Annotated[float, Option(metavar="P", help="The share of sweeps in which noise may pass for a path.")]
 MaxPaths = Annotated[int, Option(metavar="N", help="Find no more paths than this.")]
@@ -41,5 +53,6 @@ PublishedStop = Annotated[bool, Option("--published-stop", help="The paper's met
 JsonFile = Annotated[Path | None, Option("--json", metavar="FILE|-", help="Write one JSON line for each sweep.")]
 CsvFile = Annotated[Path | None, Option("--csv", metavar="FILE|-", help="Write one CSV line for each path.")]
 ChannelFile = Annotated[
-    Path | None, Option("--channel", metavar="FILE.npy", help="Write the whole array's channel: [sweeps, rows, cols].")
+    Path | None,
+    Option("--channel", metavar="FILE", help="Write the channel, [sweeps, rows, cols], as .npy, .npz or .mat."),
 ]

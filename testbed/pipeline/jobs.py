@@ -16,7 +16,7 @@ from testbed.pipeline.sideline import Sideline
 from testbed.pipeline.stopping import stop_if_asked
 from testbed.recording import Recorder, Recording
 from testbed.recording.writer import check_names
-from testbed.storage.locking import is_locked
+from testbed.storage.locks import is_locked
 from testbed.sweep import Header, Source
 from testbed.views.status import Status
 
@@ -66,20 +66,17 @@ def run_estimate(path: Path, job: Job, *, follow: bool = False) -> None:
     with Recording(path) as recording:
         files = recording.paths()
         job.check_outputs(files)
-        estimation, follow = job.estimation(recording.header), follow and is_locked(files[-1])
+        estimation, follow = job.estimation(recording.header), follow and (is_locked(files[0]) or is_locked(files[-1]))
         status = Status(
             path, recording.header, estimation.calibration, 0 if follow else len(recording), capturing=False
         )
         reporter = Reporter(status, job.outputs, quiet=job.quiet)
         results = estimation.in_turn(recording.follow()) if follow else estimation.of_all(recording, status.total)
-        try:
-            with reporter.running(), closing(results):
-                for result in results:
-                    status.part = recording.reading
-                    reporter.deliver(result)
-                    stop_if_asked()
-        finally:
-            reporter.summarise(estimation.passed_over + len(recording.damaged))
+        with reporter.running(lambda: estimation.passed_over + len(recording.damaged)), closing(results):
+            for result in results:
+                status.part = recording.reading
+                reporter.deliver(result)
+                stop_if_asked()
     if not status.estimated:
         raise InputError(f"{path} holds no sweep that can be estimated")
 
@@ -92,23 +89,28 @@ def run_capture(opening: AbstractContextManager[Source], capture: Capture, job: 
     job.check_outputs([capture.path, *capture.inputs])
     if job.calibration:
         load_calibration(job.calibration)
+    stop_if_asked()
     with ExitStack() as afterwards, opening as source:
         header = replace(source.header, calibration=job.calibration.read_bytes()) if job.calibration else source.header
         estimation = job.estimation(header)
         status = Status(capture.path, header, estimation.calibration, capture.sweeps, capturing=True)
         reporter = Reporter(status, job.outputs, quiet=job.quiet)
-        afterwards.callback(lambda: reporter.summarise(estimation.passed_over))
-        afterwards.enter_context(reporter.running(with_paths=capture.estimate))
+        recorder = Recorder(
+            capture.path, header, capture.sweeps, sweeps_per_file=capture.sweeps_per_file, force=job.force
+        )
+        afterwards.enter_context(reporter.running(lambda: estimation.passed_over, with_paths=capture.estimate))
+        afterwards.enter_context(recorder)  # it shrinks its file last, once the estimation has let go of it
         sideline = None
         if capture.estimate:
             sideline = afterwards.enter_context(Sideline(estimation, status, reporter.deliver, reporter.keeps_all))
-        per_file = capture.sweeps_per_file
-        with Recorder(capture.path, header, capture.sweeps, sweeps_per_file=per_file, force=job.force) as recorder:
+        try:
             for sweep in source:
                 recorder.append(sweep)
                 status.note_recorded(sweep, recorder.path)
                 if sideline:
                     sideline.notify()
                 stop_if_asked()
+        finally:
+            recorder.stop()
     if not status.recorded:
         raise InputError("the source holds no whole sweep, so nothing was recorded")

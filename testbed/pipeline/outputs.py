@@ -1,71 +1,34 @@
 """The files that estimates are written to: JSON lines, CSV, and the rebuilt channel."""
 
-import csv
-import io
-import math
+import logging
+import os
 import sys
+import tempfile
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any, Self
+from typing import IO, Self
 
 import numpy as np
-import orjson
 
-from estimator import ChannelPath, InputError, RunError
-from testbed.pipeline.estimating import Result
-from testbed.storage.files import check_output, write_failure
+from estimator import InputError, RunError
+from testbed.results import Result
+from testbed.results.records import csv_lines, json_line
+from testbed.storage.files import check_output, is_stream, replacing, write_failure
+from testbed.storage.systems import is_closed_pipe
 from testbed.views.console import ClosedPipeError
 
 STDOUT = Path("-")
+MAX_MATLAB_BYTES = 2**31 - 2**10  # of one variable, less its header
 _NPY_HEADER_BYTES = 128
 _BUFFER_BYTES = 2**16
 
 
-def path_record(path: ChannelPath) -> dict[str, Any]:
-    return {
-        "id": path.id,
-        "elevation_deg": math.degrees(path.elevation_rad),
-        "azimuth_deg": math.degrees(path.azimuth_rad),
-        "range_m": float(path.range_m) if path.range_m < math.inf else None,
-        "gain_re": float(path.gain.real),
-        "gain_im": float(path.gain.imag),
-        "power_db": path.power_db,
-        "elevation_std_deg": path.elevation_std_rad and math.degrees(path.elevation_std_rad),
-        "azimuth_std_deg": path.azimuth_std_rad and math.degrees(path.azimuth_std_rad),
-        "range_std_m": path.range_std_m and float(path.range_std_m),
-    }
-
-
-def sweep_record(result: Result) -> dict[str, Any]:
-    estimate = result.estimate
-    return {
-        "sweep": result.sweep.index,
-        "time_s": result.sweep.time_s,
-        "method": estimate.method,
-        "noise_var": float(estimate.noise_var),
-        "explained": float(estimate.explained),
-        "warnings": estimate.warnings,
-        "paths": [path_record(path) for path in estimate.paths],
-    }
-
-
-_CSV_COLUMNS = ["sweep", "time_s", *path_record(ChannelPath(0, 0)), "method", "noise_var", "explained", "warnings"]
-
-
 def _write_json(file: IO[bytes], result: Result, _count: int) -> None:
-    file.write(orjson.dumps(sweep_record(result), option=orjson.OPT_APPEND_NEWLINE))
+    file.write(json_line(result))
 
 
 def _write_csv(file: IO[bytes], result: Result, count: int) -> None:
-    """A line for each path. A sweep with no path gets one line with those cells empty."""
-    sweep, text = sweep_record(result), io.StringIO()
-    paths, sweep["warnings"] = sweep.pop("paths"), " | ".join(sweep["warnings"])
-    writer = csv.DictWriter(text, _CSV_COLUMNS, lineterminator="\n")
-    if not count:
-        writer.writeheader()
-    writer.writerows(sweep | path for path in paths or [{}])
-    file.write(text.getvalue().encode())
+    file.write(csv_lines(result, with_heading=not count))
 
 
 def _write_channel(file: IO[bytes], result: Result, count: int) -> None:
@@ -78,25 +41,90 @@ def _write_channel(file: IO[bytes], result: Result, count: int) -> None:
     np.lib.format.write_array_header_1_0(file, header)
 
 
-@dataclass
 class _Output:
-    path: Path
-    write: Callable[[IO[bytes], Result, int], None]
-    file: IO[bytes] | None = None
+    """A file that grows by a result at a time. It takes an old file's place once it holds the first."""
+
+    def __init__(self, path: Path, write: Callable[[IO[bytes], Result, int], None]) -> None:
+        self.path, self._write = path, write
+        self._file: IO[bytes] | None = None
+
+    def write(self, result: Result, count: int, flush: bool) -> None:
+        if self._file is None:
+            self._file = self._begin(result)
+        else:
+            self._write(self._file, result, count)
+        if flush or self.path == STDOUT:
+            self._file.flush()
+
+    def close(self) -> None:
+        if self._file and self.path != STDOUT:
+            self._file.close()
+
+    def _begin(self, first: Result) -> IO[bytes]:
+        if self.path == STDOUT or is_stream(self.path) or not os.access(self.path.parent, os.W_OK):
+            file = sys.stdout.buffer if self.path == STDOUT else self.path.open("wb", _BUFFER_BYTES)
+            self._write(file, first, 0)
+            return file
+        with replacing(self.path) as scratch, scratch.open("wb") as file:
+            self._write(file, first, 0)
+        file = self.path.open("r+b", _BUFFER_BYTES)
+        file.seek(0, os.SEEK_END)
+        return file
+
+
+class _PackedChannel(_Output):
+    """A .mat or .npz file cannot grow. The channel gathers in a nameless file, and is packed when the run ends."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path, _write_channel)
+        self.is_matlab = path.suffix.lower() == ".mat"
+
+    def write(self, result: Result, count: int, flush: bool) -> None:
+        self.check_size(count + 1, result.estimate.snapshot.array.size)
+        super().write(result, count, flush=False)
+
+    def check_size(self, sweeps: int, antennas: int) -> None:
+        if self.is_matlab and sweeps > (most := MAX_MATLAB_BYTES // (8 * antennas)):
+            raise InputError(f"{self.path}: a MATLAB file holds at most {most:,} sweeps of this array; name a .npy")
+
+    def close(self) -> None:
+        if self._file:
+            with self._file as gathered, replacing(self.path) as scratch, scratch.open("wb") as packed:
+                gathered.seek(0)
+                np.lib.format.read_magic(gathered)
+                shape = np.lib.format.read_array_header_1_0(gathered)[0]
+                channel = np.memmap(gathered, "<c8", "r", _NPY_HEADER_BYTES, shape)
+                if self.is_matlab:
+                    from scipy.io import savemat
+
+                    savemat(packed, {"channel": channel})
+                else:
+                    np.savez(packed, channel=channel)
+
+    def _begin(self, first: Result) -> IO[bytes]:
+        file = tempfile.TemporaryFile(dir=self.path.parent)  # noqa: SIM115
+        self._write(file, first, 0)
+        return file
+
+
+def _channel_output(path: Path) -> _Output:
+    if path == STDOUT:
+        raise InputError("--channel writes a binary file, and cannot go to standard output; name a file")
+    if path.suffix.lower() in (".mat", ".npz"):
+        return _PackedChannel(path)
+    if path.suffix.lower() not in (".npy", ""):
+        logging.getLogger(__name__).warning("%s will be a .npy file inside; --channel knows .npy, .npz and .mat", path)
+    return _Output(path, _write_channel)
 
 
 class Outputs:
     """The files are checked at once but made with the first result, so that a run that fails to start leaves none."""
 
     def __init__(self, json: Path | None = None, csv: Path | None = None, channel: Path | None = None) -> None:
-        named = ((json, _write_json), (csv, _write_csv), (channel, _write_channel))
-        self._outputs = [
-            _Output(STDOUT if path == STDOUT else path, write) for path, write in named if path is not None
-        ]
+        self._outputs = [_Output(path, write) for path, write in ((json, _write_json), (csv, _write_csv)) if path]
+        self._outputs += [_channel_output(channel)] if channel else []
         self.paths = [output.path for output in self._outputs]
         self._count = 0
-        if channel == STDOUT:
-            raise InputError("--channel writes a binary .npy file, and cannot go to standard output; name a file")
 
     def check(self, force: bool, inputs: Iterable[Path]) -> None:
         """`inputs` are the other files of the run, which need not exist yet."""
@@ -109,15 +137,16 @@ class Outputs:
                 raise InputError(f"{path} is named for two purposes; give each output a name of its own")
             taken.add(path.resolve())
 
+    def check_size(self, sweeps: int, antennas: int) -> None:
+        for output in self._outputs:
+            if isinstance(output, _PackedChannel):
+                output.check_size(sweeps, antennas)
+
     def write(self, result: Result, *, live: bool) -> None:
         """Standard output is flushed at once, and so are the files of a `live` run."""
         for output in self._outputs:
             try:
-                if output.file is None:
-                    output.file = sys.stdout.buffer if output.path is STDOUT else output.path.open("wb", _BUFFER_BYTES)
-                output.write(output.file, result, self._count)
-                if live or output.path is STDOUT:
-                    output.file.flush()
+                output.write(result, self._count, flush=live)
             except OSError as error:
                 raise _failure(output.path, error) from None
         self._count += 1
@@ -129,13 +158,13 @@ class Outputs:
         failures = []
         for output in self._outputs:
             try:
-                if output.file and output.path is not STDOUT:
-                    output.file.close()
-            except OSError as error:
-                failures.append(_failure(output.path, error))
-        if failures and kind is None:
+                output.close()
+            except (OSError, RunError) as error:
+                failures.append(_failure(output.path, error) if isinstance(error, OSError) else error)
+        if failures and kind in (None, KeyboardInterrupt):
             raise failures[0]
 
 
 def _failure(path: Path, error: OSError) -> RunError:
-    return ClosedPipeError() if path is STDOUT and isinstance(error, BrokenPipeError) else write_failure(path, error)
+    is_pipe = path == STDOUT or is_stream(path)
+    return ClosedPipeError() if is_pipe and is_closed_pipe(error) else write_failure(path, error)

@@ -12,13 +12,14 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Self
 
-from testbed.pipeline.estimating import Estimation, Result
+from testbed.pipeline.estimating import Estimation, Fitter
 from testbed.pipeline.stopping import INTERRUPTED
-from testbed.pipeline.workers import Worker
 from testbed.recording import Recording
+from testbed.results import Result
 from testbed.sweep import Sweep
 from testbed.views.console import ClosedPipeError
 from testbed.views.status import Status
+from testbed.workers.process import Worker
 
 _log = logging.getLogger(__name__)
 _GATHER_S = 0.02  # between looks at the file: each takes the interpreter's lock for a while
@@ -34,8 +35,7 @@ class Sideline:
     ) -> None:
         """Unless `keep_all` is set, sweeps may be skipped to keep the results recent."""
         self._estimation, self._status, self._deliver, self._keep_all = estimation, status, deliver, keep_all
-        self._worker = Worker(estimation.method, estimation.options)
-        self._worker.give_way()
+        self._worker = Worker(Fitter(estimation.method, estimation.options), gives_way=True)
         self._thread = threading.Thread(target=self._run, args=(status.path,), daemon=True)
         self._captured, self._abandoned = threading.Event(), False
         self._failure: BaseException | None = None
@@ -96,6 +96,6 @@ class Sideline:
             if not self._keep_all and (self._status.recorded - seen) * min(costs_s) > _MAX_LAG_S:
                 self._status.skipped += 1
                 continue
-            started_s = time.monotonic()
+            started_s = time.perf_counter()
             yield sweep
-            costs_s = [costs_s[1], time.monotonic() - started_s]
+            costs_s = [costs_s[1], time.perf_counter() - started_s]

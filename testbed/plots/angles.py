@@ -11,8 +11,8 @@ from estimator.arrays import FloatArray
 from estimator.geometry import wavenumber
 from estimator.paths import coordinates_of
 from estimator.steering import spherical
-from testbed.pipeline.estimating import Result
 from testbed.plots.style import TRUTH, colour_of, truth_of
+from testbed.results import Result
 
 _RANGE_DB = 30
 _ELLIPSE_95 = math.sqrt(-2 * math.log(0.05))  # deviations, in two dimensions

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, StrMethodFormatter
 
 from estimator import ChannelPath
-from testbed.pipeline.estimating import Result
 from testbed.plots.style import colour_of, truth_of
+from testbed.results import Result
 
 QUANTITIES: dict[str, Callable[[Any], float]] = {
     "elevation (deg)": lambda place: math.degrees(place.elevation_rad),

@@ -7,13 +7,14 @@ from collections.abc import Sequence
 from matplotlib.figure import Figure
 
 from estimator import InputError
-from testbed.pipeline.estimating import Estimation, Result
+from testbed.pipeline.estimating import Estimation
 from testbed.plots.angles import draw_close_up, draw_spectrum
 from testbed.plots.history import QUANTITIES, draw_history
 from testbed.plots.phases import draw_phases
 from testbed.plots.scene import draw_scene
 from testbed.plots.style import truth_of
 from testbed.recording import Recording
+from testbed.results import Result
 from testbed.views import facts
 from testbed.views.console import printable
 

@@ -6,8 +6,8 @@ from matplotlib.figure import SubFigure
 from estimator import ChannelPath, channel_of
 from estimator.paths import coordinates_of
 from estimator.steering import spherical
-from testbed.pipeline.estimating import Result
 from testbed.plots.style import colour_of
+from testbed.results import Result
 
 
 def draw_phases(figure: SubFigure, result: Result) -> None:

@@ -5,8 +5,8 @@ import math
 from matplotlib.axes import Axes
 
 from estimator import Place
-from testbed.pipeline.estimating import Result
 from testbed.plots.style import TRUTH, colour_of, truth_of
+from testbed.results import Result
 
 
 def draw_scene(axes: Axes, result: Result) -> None:

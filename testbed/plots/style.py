@@ -3,8 +3,8 @@
 from typing import Any
 
 from estimator import Place
-from testbed.pipeline.estimating import Result
-from testbed.scoring import as_seen
+from testbed.results import Result
+from testbed.results.scoring import as_seen
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f3c8d", "#8c6d31")
 TRUTH: dict[str, Any] = {"marker": "+", "markersize": 9, "linestyle": "none", "zorder": 5}

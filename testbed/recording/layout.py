@@ -1,6 +1,5 @@
 """Format version 1: how a header and a sweep map to attributes and dataset rows, in both directions."""
 
-import glob
 import json
 import math
 import re
@@ -21,6 +20,7 @@ from testbed.version import __version__
 
 KIND = "recording"
 FORMAT_VERSION = 1
+CONTINUES = "continues"  # the one byte that is set at a roll-over, by which a missing last part is known
 
 
 @dataclass(frozen=True)
@@ -61,15 +61,20 @@ class Part:
     number: int = 1
     software_version: str = __version__
 
-    def next_path(self, path: Path) -> Path:
-        stem = re.sub(rf"\.part{self.number}$", "", path.stem) if self.number > 1 else path.stem
-        return path.with_name(f"{stem}.part{self.number + 1}{path.suffix}")
+    def path_of(self, number: int, path: Path) -> Path:
+        """The name of the run's part `number`, given that this part lies at `path`."""
+        return path.with_name(f"{self._stem(path)}.part{number}{path.suffix}")
 
+    def later_paths(self, path: Path) -> dict[int, Path]:
+        """The files, of whatever run, that have the names of this run's later parts; by number, ascending."""
+        stem = self._stem(path)
+        name = re.compile(rf"{re.escape(stem)}\.part([1-9]\d*){re.escape(path.suffix)}", re.IGNORECASE)
+        numbers = {int(match[1]) for each in path.parent.glob("*.part*") if (match := name.fullmatch(each.name))}
+        paths = {number: self.path_of(number, path) for number in sorted(numbers) if number > self.number}
+        return {number: each for number, each in paths.items() if each.exists()}  # case may or may not matter
 
-def later_parts(path: Path) -> list[Path]:
-    """The files, of whatever run, whose names a run that begins at `path` would take if it went on long enough."""
-    name = re.compile(rf"{re.escape(path.stem)}\.part\d+{re.escape(path.suffix)}")
-    return sorted(each for each in path.parent.glob(f"{glob.escape(path.stem)}.part*") if name.fullmatch(each.name))
+    def _stem(self, path: Path) -> str:
+        return path.stem.removesuffix(f".part{self.number}") if self.number > 1 else path.stem
 
 
 def write_header(file: h5py.File, header: Header, part: Part) -> None:
@@ -90,6 +95,8 @@ def write_header(file: h5py.File, header: Header, part: Part) -> None:
         file.attrs["seed"] = header.seed
     file["antennas"] = header.antennas.astype("<i4")
     file["antennas"].attrs["meaning"] = "row * cols + col of each selected antenna, from 0"
+    file[CONTINUES] = np.uint8(0)
+    file[CONTINUES].attrs["meaning"] = "1 once the run has gone on to a next part"
     if header.rig_toml:
         file["rig"] = np.bytes_(header.rig_toml.encode())
     if header.calibration:
@@ -118,6 +125,10 @@ def read_header(file: h5py.File, path: Path) -> tuple[Header, Part]:
     )
     part = Part(str(stored["run_id"]), str(stored["created"]), int(stored["part"]), str(stored["software_version"]))
     return header, part
+
+
+def continues(file: h5py.File) -> bool:
+    return _has(file, CONTINUES) and bool(dataset(file, CONTINUES, [])[()])
 
 
 def stored_row_type(file: h5py.File, header: Header) -> np.dtype[np.void]:

@@ -2,8 +2,8 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterator
-from contextlib import closing
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Self
 
@@ -11,15 +11,17 @@ import numpy as np
 
 from calib.hdf5 import open_hdf5, reading
 from estimator import InputError
-from testbed.recording.layout import checksums, read_header, stored_row_type, unpack
+from testbed.recording.layout import Part, checksums, continues, read_header, stored_row_type, unpack
 from testbed.storage.files import check_input
-from testbed.storage.locking import is_locked
+from testbed.storage.locks import bars_writer, is_locked
 from testbed.sweep import Sweep
 
 _log = logging.getLogger(__name__)
 _BLOCK_ROWS = 512
 _BLOCK_BYTES = 2**22
 _POLL_S = 0.05
+_MAX_NAMED = 10  # missing parts in one gap
+_MAX_MISSING = 10**5  # a stray name may claim any number
 
 
 def _wait_for_writer(path: Path) -> bool:
@@ -28,15 +30,18 @@ def _wait_for_writer(path: Path) -> bool:
 
 
 class Recording:
-    """A recording as a source of sweeps. Iterating skips reserved rows, and names and skips damaged ones."""
+    """A recording as a source of sweeps. Iterating skips reserved rows, and names and skips what is damaged."""
 
     def __init__(self, path: Path | str) -> None:
         self.path = Path(path)
+        if not self.path.exists() and (parts := Part("", "").later_paths(self.path)):
+            raise InputError(f"{self.path} does not exist; to read the rest of its run, name {parts[min(parts)]}")
         self._first = _File(self.path)
         self.header, self.part = self._first.header, self._first.part
         self.fields: tuple[str, ...] = self._first.row_type.names or ()  # the per-sweep datasets that it holds
         self.reading = self.path  # the file that iterating has come to
         self.damaged: set[int] = set()  # the numbers of the sweeps that iterating has passed over
+        self.missing_parts: set[int] = set()  # the numbers of those found to be absent or unreadable
 
     def __len__(self) -> int:
         """How many sweeps have been written so far, damaged ones included."""
@@ -66,11 +71,35 @@ class Recording:
         self.close()
 
     def _files(self) -> Iterator["_File"]:
-        file = self._first
-        yield file
-        while following := file.following():
-            with closing(following):
-                yield (file := following)
+        yield self._first
+        file = self._after(self._first)
+        while file:
+            with closing(file):
+                yield file
+                file = self._after(file)
+
+    def _after(self, file: "_File") -> "_File | None":
+        """The run's next part that can be read. Those that are passed over are named."""
+        expected, goes_on = file.part.number + 1, file.continues()  # asked first, as a capture may be rolling over
+        faults: dict[int, str] = {}
+        for number, path in _later_paths(file):
+            try:
+                if following := file.open_part(path):
+                    self._name_missing(file, range(expected, number), faults)
+                    return following
+            except InputError as error:
+                faults[number] = str(error)
+        self._name_missing(file, sorted({*faults, *[expected] * goes_on}), faults)
+        return None
+
+    def _name_missing(self, file: "_File", numbers: Sequence[int], faults: dict[int, str]) -> None:
+        for count, number in enumerate(numbers[:_MAX_MISSING]):
+            if number not in self.missing_parts and count < _MAX_NAMED:
+                path = file.part.path_of(number, file.path)
+                fault = faults.get(number) or f"{path} {'is of another run' if path.exists() else 'is missing'}"
+                more = f", and so are those of {len(numbers) - _MAX_NAMED:,} more parts"
+                _log.warning("%s; its sweeps are left out%s", fault, more * (count + 1 == _MAX_NAMED < len(numbers)))
+            self.missing_parts.add(number)
 
     def _sweeps(self, wait: Callable[[Path], bool] | None) -> Iterator[Sweep]:
         index = -1
@@ -85,17 +114,23 @@ class Recording:
                     _log.warning("%s: sweep %d is damaged (row %d fails its checksum); skipped", file.path, index, row)
 
 
+def _later_paths(file: "_File") -> Iterator[tuple[int, Path]]:
+    """The next name is tried first, which spares a run of many parts from listing its folder for each."""
+    if file.next_path.exists():
+        yield file.part.number + 1, file.next_path
+    yield from (each for each in file.part.later_paths(file.path).items() if each[1] != file.next_path)
+
+
 class _File:
     """One file of a recording."""
 
     def __init__(self, path: Path) -> None:
         check_input(path)
-        self.path, self._file = path, open_hdf5(path)
+        self.path, self._file = path, open_hdf5(path, locking=not bars_writer(path))
         try:
             with reading(path):
                 self.header, self.part = read_header(self._file, path)
                 self.row_type = stored_row_type(self._file, self.header)
-                self._capacity = len(self._file["written"])
         except BaseException:
             self.close()
             raise
@@ -103,20 +138,21 @@ class _File:
     def close(self) -> None:
         self._file.close()
 
-    def following(self) -> "_File | None":
-        """The file that the run rolled over to, if it did."""
-        path = self.part.next_path(self.path)
-        if not path.exists():
-            return None
-        try:
-            file = _File(path)
-        except InputError as error:
-            _log.warning("%s; the recording is read only as far as %s", error, self.path)
-            return None
-        if file.part.run_id == self.part.run_id:
+    @property
+    def next_path(self) -> Path:
+        return self.part.path_of(self.part.number + 1, self.path)
+
+    def open_part(self, path: Path) -> "_File | None":
+        """The file at `path`, unless it was left by an earlier run of the same name."""
+        file = _File(path)
+        if file.part.run_id == self.part.run_id and file.part.number > self.part.number:
             return file
-        file.close()  # left by an earlier run of the same name
+        file.close()
         return None
+
+    def continues(self) -> bool:
+        with reading(self.path):
+            return continues(self._file)
 
     def rows_written(self, start: int = 0) -> int:
         """One past the last row whose flag is set, given that `start` rows are known to be written."""
@@ -135,10 +171,16 @@ class _File:
                 yield from self._block(slice(start, min(start + step, written)))
             if wait is None or not live:
                 return
-            if written == self._capacity and (following := self.following()):
+            done, live = written, not self._has_rolled_over() and wait(self.path)
+
+    def _has_rolled_over(self) -> bool:
+        if self.continues():
+            return True
+        with suppress(InputError):  # on Windows, a reader's lock may have kept the writer from saying so
+            if is_locked(self.next_path) and (following := self.open_part(self.next_path)):
                 following.close()
-                return
-            done, live = written, wait(self.path)
+                return True
+        return False
 
     def _block(self, span: slice) -> Iterator[Sweep | None]:
         rows = np.empty(span.stop - span.start, self.row_type)

@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+import re
 import shutil
 from pathlib import Path
 
@@ -16,7 +17,8 @@ from testbed.version import __version__
 class Checkpoint:
     """A hidden folder with a file for each batch. Its name holds a digest of the settings, so no two runs mix."""
 
-    def __init__(self, output: Path, settings: Settings) -> None:
+    def __init__(self, output: Path, settings: Settings, trials: int) -> None:
+        self._trials = trials
         digest = hashlib.sha256(repr((__version__, settings, settings.antennas)).encode()).hexdigest()[:12]
         self._folder = output / f".{settings.name}-{digest}.unfinished"
         if others := set(output.glob(f".{settings.name}-*.unfinished")) - {self._folder}:
@@ -33,12 +35,18 @@ class Checkpoint:
         return values.reshape(len(batch), width) if values.size == len(batch) * width else None
 
     def save(self, batch: range, values: FloatArray) -> None:
+        self._folder.mkdir(exist_ok=True)
+        (self._folder / f"planned-{self._trials}").touch()
         with replacing(self._file(batch)) as scratch:
-            self._folder.mkdir(exist_ok=True)
             scratch.write_bytes(values.astype("<f4").tobytes())
 
     def remove(self) -> None:
-        shutil.rmtree(self._folder, ignore_errors=True)
+        """Unless a longer run with the same settings has still to finish: it shares these trials."""
+        reaches = [int(match[1]) for each in self._folder.glob("*") if (match := re.search(r"-(\d+)$", each.stem))]
+        if max(reaches, default=0) > self._trials:
+            logging.getLogger(__name__).info("The trials of a longer, unfinished run stay in %s", self._folder)
+        else:
+            shutil.rmtree(self._folder, ignore_errors=True)
 
     def _file(self, batch: range) -> Path:
         return self._folder / f"trials-{batch.start}-{batch.stop}.f32"

@@ -1,8 +1,10 @@
 """Runs a study's trials in batches, and writes its CSV and PNG."""
 
 import csv
+import filecmp
 import functools
 import logging
+import shutil
 from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
@@ -10,29 +12,31 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from estimator import InputError
+from estimator import InputError, RunError
 from estimator.arrays import FloatArray
 from testbed.storage.files import check_output, replacing
 from testbed.studies.checkpoint import Checkpoint
 from testbed.studies.interface import MAX_TRIALS, Results, Settings, Study, Table, make_study
-from testbed.studies.workers import RESUME, on_cluster, on_cores
+from testbed.workers.sharing import share_out
 
 BATCH = 20
+_RESUME = "run the same command again to resume"
 log = logging.getLogger(__name__)
 
 
 def run_study(
     settings: Settings,
     trials: int,
-    output: Path,
+    output: Path | str,
     scheduler: str | None = None,
     on_progress: Callable[[int], None] = lambda done: None,
 ) -> Table:
-    """Write NAME.csv and NAME.png into `output`, in place of an earlier run's, and return a summary."""
+    """Write NAME.csv and NAME.png into `output`, and return a summary. Earlier ones become NAME.previous.*."""
     if not 1 <= trials <= MAX_TRIALS:
         raise InputError(f"trials is {trials}, but must be 1 to {MAX_TRIALS:,}")
+    output = Path(output)
     table_file, plot_file = _prepare(output, settings.name)
-    study, checkpoint = make_study(settings), Checkpoint(output, settings)
+    study, checkpoint = make_study(settings), Checkpoint(output, settings, trials)
     curves = list(study.trial(0))  # this also compiles the kernels, once for all the workers
     for note in study.notes:
         log.info("%s", note)
@@ -60,8 +64,9 @@ def _prepare(output: Path, name: str) -> tuple[Path, Path]:
     files = output / f"{name}.csv", output / f"{name}.png"
     for file in files:
         check_output(file, force=True)
+        check_output(_previous(file), force=True)
     if files[0].exists():
-        log.info("%s and its plot will be replaced when this run ends", files[0])
+        log.info("%s and its plot will be kept as %s when this run ends", files[0], _previous(files[0]).stem + ".*")
     return files
 
 
@@ -85,21 +90,32 @@ def _fill(
     on_progress(done)
     work = functools.partial(run_batch, settings)
     try:
-        with closing(on_cluster(work, waiting, scheduler) if scheduler else on_cores(work, waiting)) as finished:
-            for batch, computed in finished:
+        with closing(share_out(work, waiting, len(waiting), scheduler)) as finished:
+            for batch, computed in zip(waiting, finished, strict=True):
                 checkpoint.save(batch, computed)
                 values[batch] = computed
                 done += len(batch)
                 on_progress(done)
     except KeyboardInterrupt:
-        log.info("Stopped after %d of %d trials; %s", done, trials, RESUME)
+        log.info("Stopped after %d of %d trials; %s", done, trials, _RESUME)
         raise
+    except RunError as error:
+        raise RunError(f"{error}; then {_RESUME}") from None
 
 
 def _write(study: Study, results: Results, table_file: Path, plot_file: Path) -> None:
-    with replacing(table_file) as scratch, scratch.open("w", newline="") as file:
-        csv.writer(file).writerows(study.table(results))
+    """No old file is touched until both new ones are whole. A repeat of the last run leaves NAME.previous.* alone."""
     figure = Figure(layout="constrained")
     study.draw(results, figure)
-    with replacing(plot_file) as scratch:
-        figure.savefig(scratch, dpi=100)
+    with replacing(table_file) as table, replacing(plot_file) as plot:
+        with table.open("w", newline="", encoding="utf-8") as file:
+            csv.writer(file).writerows(study.table(results))
+        figure.savefig(plot, dpi=100)
+        if not (table_file.exists() and filecmp.cmp(table, table_file, shallow=False)):
+            for old in filter(Path.exists, (table_file, plot_file)):
+                with replacing(_previous(old)) as copy:
+                    shutil.copyfile(old, copy)
+
+
+def _previous(file: Path) -> Path:
+    return file.with_suffix(f".previous{file.suffix}")

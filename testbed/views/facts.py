@@ -10,6 +10,7 @@ from calib.sightings import name_some
 from estimator import Array, Estimate
 from estimator.arrays import IntArray
 from testbed.sweep import Flag, Header, Sweep
+from testbed.wording import counted as counted
 
 
 def quality(estimate: Estimate) -> list[str]:
@@ -46,10 +47,6 @@ def antenna_faults(header: Header, sweep: Sweep | None, calibration: Calibration
         "dead": np.intersect1d(header.antennas, calibration.dead if calibration else []).astype(int),
     }
     return [f"{len(each)} {cause}: {_named(header.array, each)}" for cause, each in causes.items() if len(each)]
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def joined(phrases: Iterable[str]) -> str:

@@ -2,7 +2,8 @@
 
 import sys
 
-from testbed.pipeline.estimating import Result
+from testbed.results import Result
+from testbed.storage.systems import is_closed_pipe
 from testbed.views.console import ClosedPipeError
 from testbed.views.table import path_cells
 
@@ -16,5 +17,5 @@ def print_plainly(result: Result, *, first: bool) -> None:
     try:
         sys.stdout.write(_HEADING * first + ("".join(lines) or f"{index:>7}    - no path\n"))
         sys.stdout.flush()
-    except BrokenPipeError:
-        raise ClosedPipeError from None
+    except OSError as error:
+        raise ClosedPipeError() if is_closed_pipe(error) else error from None

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from calib.calibration import Calibration
-from testbed.pipeline.estimating import Result
+from testbed.results import Result
 from testbed.sweep import Header, Sweep
 
 _MAX_SAMPLE = 200
@@ -43,7 +43,7 @@ class Status:
 
     def note_recorded(self, sweep: Sweep, part: Path) -> None:
         self.recorded, self.sweep, self.part = self.recorded + 1, sweep, part
-        self._times_s.append(time.monotonic())
+        self._times_s.append(time.perf_counter())
 
     def note_result(self, result: Result) -> None:
         if result.sweep.truth and self.estimated % self._stride == 0:
@@ -57,7 +57,7 @@ class Status:
         self.estimated, self.result = self.estimated + 1, result
         if not self.capturing:
             self.sweep = result.sweep
-            self._times_s.append(time.monotonic())
+            self._times_s.append(time.perf_counter())
 
 
 def _kind(warning: str) -> str:

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 from rich.console import Console
 
-from testbed.scoring import Score, score
+from testbed.results.scoring import Score, score
 from testbed.views import facts
-from testbed.views.facts import counted
 from testbed.views.rows import print_rows
 from testbed.views.status import Status
 from testbed.views.table import path_table
+from testbed.wording import counted
 
 
 def print_summary(console: Console, status: Status, passed_over: int) -> None:

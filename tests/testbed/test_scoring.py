@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from estimator import Array, ChannelPath, channel_of, estimate
-from testbed.scoring import score
+from testbed.results.scoring import score
 
 
 @pytest.mark.parametrize("shape", [(1, 16), (16, 1), (4, 4)])

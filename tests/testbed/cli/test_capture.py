@@ -1,8 +1,8 @@
 import json
 import re
-import resource
 import signal
 import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -10,11 +10,12 @@ import h5py
 import numpy as np
 import pytest
 
-from testbed.recording import Recording
+from testbed.recording import Recorder, Recording, writer
 from tests.rigs import TESTBED, rig_with, running
 
 PLUTO = ("--rig", "pluto-4x4")
 ENDLESS = (*TESTBED, "capture", "r.h5", *PLUTO, "--sweeps", "0")
+POSIX = pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send this signal to one process")
 
 
 def lines(text):
@@ -85,21 +86,17 @@ def test_a_stored_calibration_is_applied_and_the_recording_stays_raw(cli):
 @pytest.mark.parametrize(
     ("stop", "after"),
     [
-        (signal.SIGKILL, 1),
-        (signal.SIGKILL, 7),
-        (signal.SIGKILL, 150),
-        (signal.SIGINT, 20),
-        (signal.SIGTERM, 3),
-        (signal.SIGHUP, 3),
+        *(("kill", after) for after in (1, 7, 150)),
+        *(pytest.param(*each, marks=POSIX) for each in (("SIGINT", 20), ("SIGTERM", 3), ("SIGHUP", 3))),
     ],
 )
 def test_every_reported_sweep_outlives_the_capture(cli, stop, after):
     with running(*ENDLESS, "--sweeps-per-file", "40", "--json", "-") as process:
         text = "".join(process.stdout.readline() for _ in range(after))
-        process.send_signal(stop)
-        text += process.stdout.read()  # it ends only once the estimator's process has gone too
-        assert "Traceback" not in process.stderr.read()
-        assert process.wait() == (-stop if stop == signal.SIGKILL else 130)
+        process.kill() if stop == "kill" else process.send_signal(getattr(signal, stop))
+        text += process.stdout.read()
+        assert "Traceback" not in process.stderr.read()  # it ends only once the estimator's process has gone too
+        assert (process.wait() == 130) == (stop != "kill")
     reported = [json.loads(line)["sweep"] for line in text.split("\n")[:-1]]
     stored = []
     for path in Path().glob("r*.h5"):
@@ -107,23 +104,26 @@ def test_every_reported_sweep_outlives_the_capture(cli, stop, after):
             stored += file["sweep"][:][file["written"][:] == 1].tolist()
     assert len(reported) >= after and set(reported) <= set(stored)
     assert [sweep.index for sweep in sweeps_in("r.h5")] == sorted(stored) == list(range(len(stored)))
-    assert stop == signal.SIGKILL or reported == sorted(stored)
+    assert stop == "kill" or reported == sorted(stored)
+    cli("init", "rig.toml")  # any command that writes there clears up after the killed one
+    assert not list(Path().glob(".*"))
 
 
 def test_a_crash_between_any_two_writes_leaves_only_whole_sweeps(cli):
     script = (
-        "import os, sys\nfrom testbed.cli import main\nfrom testbed.recording.writer import _ReservedFile as File\n"
+        "import os, sys\nfrom testbed.cli import main\nfrom testbed.recording.reserved import ReservedFile as File\n"
         "put, left = File._put, [int(sys.argv[1])]\n"
         "def fatal(*arguments):\n    left[0] -= 1\n    put(*arguments) if left[0] >= 0 else os._exit(9)\n"
         "File._put = fatal\nmain(sys.argv[2:])"
     )
-    for writes, whole in ((0, 0), (15, 1), (19, 1), (20, 2)):  # a sweep takes ten
+    for writes, whole in ((20, 2), (5, 2), (15, 1), (19, 1)):  # a sweep takes ten; at 5, the old file stays
         arguments = [str(writes), "capture", "r.h5", *PLUTO, "--no-estimate", "--force"]
         assert subprocess.run([TESTBED[0], "-c", script, *arguments]).returncode == 9
         with Recording("r.h5") as recording:
             assert len(list(recording)) == whole and not recording.damaged
 
 
+@POSIX
 def test_a_reader_that_stalls_does_not_hold_capture_back(cli):
     with running(*ENDLESS, "--json", "-") as process:
         process.stdout.readline()
@@ -138,7 +138,7 @@ def test_a_closed_pipe_ends_an_endless_capture(cli):
     with running(*ENDLESS, "--json", "-", "--quiet") as process:
         process.stdout.readline()
         process.stdout.close()
-        assert process.wait(60) == 1 and process.stderr.read().count("broken pipe") == 1
+        assert process.wait(60) == 1 and process.stderr.read().count("The output was closed") == 1
     assert sweeps_in("r.h5")
 
 
@@ -155,11 +155,36 @@ def test_follow_sees_every_sweep_across_roll_overs(cli):
 
 
 def test_a_full_disk_fails_before_the_first_sweep(cli):
+    resource = pytest.importorskip("resource", reason="Windows has no limit on the size of a file")
+
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000))
 
     run = subprocess.run([*ENDLESS, "--no-estimate"], preexec_fn=limit, capture_output=True, text=True)
     assert run.returncode == 1 and "free some space" in run.stderr and not list(Path().iterdir())
+
+
+def test_a_short_open_ended_run_gives_its_room_back(cli, monkeypatch):
+    def stop_after_three(recorder, sweep, append=Recorder.append):
+        append(recorder, sweep)
+        if recorder.count == 3:
+            signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr(Recorder, "append", stop_after_three)
+    monkeypatch.setattr(writer, "MAX_FILE_BYTES", 2**26)
+    cli("capture", "r.h5", *PLUTO, "--sweeps", 0, "--raw", "--json", "p.jsonl", status=130)
+    sweeps = sweeps_in("r.h5")
+    assert len(sweeps) == 3 and Path("r.h5").stat().st_size < 3 * sweeps[0].raw.nbytes + 2**16
+    assert not list(Path().glob(".*"))
+
+
+def test_flags_take_units(cli):
+    place = "--elevation-deg", "0.1rad", "--azimuth-deg", "80°", "--range-m", "150 cm"
+    cli("capture", "r.h5", *PLUTO, "--sweeps", 1, "--no-estimate", "--snr-db", "30dB", *place)
+    known = sweeps_in("r.h5")[0].place
+    assert (known.elevation_rad, known.azimuth_rad, known.range_m) == pytest.approx((0.1, np.radians(80), 1.5))
+    assert "--min-range-m" in cli("estimate", "r.h5", "--min-range-m", "3GHz", status=2).err
+    cli("calibrate", "r.h5", "--output", "cal.h5", *place)
 
 
 def test_a_method_that_fails_does_not_cost_the_recording(cli):

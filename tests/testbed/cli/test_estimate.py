@@ -1,4 +1,5 @@
 import csv
+import errno
 import json
 import os
 import re
@@ -9,9 +10,14 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+import scipy.io
 
+import testbed
+from estimator import InputError
+from estimator.tracking import Tracked
 from testbed.cli import COMMANDS
-from testbed.pipeline import estimating
+from testbed.pipeline import estimating, outputs
+from testbed.workers import sharing
 from tests.estimator.joint.scenes import Scene
 from tests.estimator.paper.scenes import CARRIER_HZ
 from tests.rigs import TESTBED
@@ -96,6 +102,57 @@ def test_bad_sweeps_are_named_and_passed_over(cli, imported):
     assert "1 damaged" in cli("info", "r.h5").out
 
 
+@pytest.mark.parametrize("failure", [ZeroDivisionError("wild"), InputError("wild")])
+@pytest.mark.parametrize("bad", [0, 2])
+def test_a_sweep_that_the_method_fails_on_costs_no_other(cli, imported, monkeypatch, failure, bad):
+    def estimate(method, snapshot, usual=Tracked.estimate, calls=iter(range(4))):  # noqa: B008
+        if next(calls) == bad:
+            raise failure
+        return usual(method, snapshot)
+
+    imported()
+    monkeypatch.setattr(Tracked, "estimate", estimate)
+    run = cli("estimate", "r.h5", "--json", "-")
+    assert {sweep["sweep"] for sweep in lines(run.out)} == {0, 1, 2, 3} - {bad}
+    assert re.search(f"sweep {bad} is passed over.*wild", run.err)
+
+
+def test_the_channel_takes_the_format_of_its_name(cli, imported, monkeypatch):
+    imported()
+    for name in ("h.npy", "h.MAT", "h.npz"):
+        cli("estimate", "r.h5", "--channel", name)
+    with np.load("h.npz") as packed:
+        np.testing.assert_array_equal(packed["channel"], np.load("h.npy"), strict=True)
+    np.testing.assert_array_equal(scipy.io.loadmat("h.MAT", appendmat=False)["channel"], np.load("h.npy"), strict=True)
+    monkeypatch.setattr(outputs, "MAX_MATLAB_BYTES", 3 * 8 * SCENE.array.size)
+    assert "at most 3 sweeps" in cli("estimate", "r.h5", "--channel", "big.mat", status=2).err
+    assert sorted(os.listdir()) == ["h.MAT", "h.npy", "h.npz", "in.npz", "r.h5"]  # noqa: PTH208
+
+
+def test_an_old_output_outlives_a_new_one_that_cannot_be_written(cli, imported, monkeypatch):
+    def no_space(_):
+        raise OSError(errno.ENOSPC, "")
+
+    imported()
+    Path("p.jsonl").write_text("old")
+    monkeypatch.setattr(outputs, "json_line", no_space)
+    assert "No space" in cli("estimate", "r.h5", "--json", "p.jsonl", "--force", status=1).err
+    assert Path("p.jsonl").read_text() == "old"
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
+def test_a_console_that_lacks_our_signs_gets_plain_ones(imported, encoding):
+    imported()
+    Path("r.h5").rename("測.h5")
+    environment = os.environ | {"PYTHONIOENCODING": encoding, "FORCE_COLOR": "1", "TERM": "xterm", "COLUMNS": "90"}
+    run = subprocess.run([*TESTBED, "estimate", "測.h5"], env=environment, capture_output=True)
+    assert run.returncode == 0 and b"el 0|" in run.stdout and rb"\u6e2c.h5" in run.stdout
+
+
+def test_version(cli):
+    assert cli("--version").out == f"xl-testbed {testbed.__version__}\n"
+
+
 @pytest.mark.parametrize("method", ["joint", "antenna"])
 def test_the_run_that_compiles_gives_the_same_digits_as_later_ones(imported, tmp_path, method):
     imported(20)
@@ -109,7 +166,8 @@ def test_the_run_that_compiles_gives_the_same_digits_as_later_ones(imported, tmp
 def test_all_cores_give_the_same_results_as_one(cli, imported, monkeypatch):
     imported(150)
     alone = lines(cli("estimate", "r.h5", "--independent", "--json", "-").out)
-    monkeypatch.setattr(estimating, "_cores_for", lambda count: 2)
+    monkeypatch.setattr(estimating, "_SWEEPS_PER_WORKER", 50)
+    monkeypatch.setattr(sharing, "usable_cores", lambda: 2)
     assert lines(cli("estimate", "r.h5", "--independent", "--json", "-").out) == alone
 
 
@@ -137,24 +195,24 @@ def test_bad_input_gets_one_message_and_harms_no_file(cli, imported, arguments, 
     assert message in line and before == {path: path.read_bytes() for path in Path().iterdir()}
 
 
-@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
 def test_a_full_disk_under_an_output_is_named(cli, imported):
     imported()
     assert "No space left" in cli("estimate", "r.h5", "--json", "/dev/full", status=1).err
 
 
 @pytest.mark.parametrize("arguments", [["estimate", "r.h5"], ["estimate", "r.h5", "--json", "-"], ["info", "r.h5"]])
-def test_a_closed_pipe_gets_one_message(imported, arguments):
+def test_a_closed_pipe_ends_the_run_quietly(imported, arguments):
     imported()
     with subprocess.Popen([*TESTBED, *arguments], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
         process.stdout.close()
         errors = [line for line in process.stderr if "Compiling" not in line]
-    assert process.returncode == 1 and len(errors) == 1 and "broken pipe" in errors[0]
+    assert process.returncode == 1 and not errors
 
 
 @pytest.mark.parametrize("command", [[], *([name] for name in COMMANDS)])
 def test_every_help_has_an_example(cli, command):
-    assert f"Example: testbed {''.join(command)}" in cli(*command, "--help").out
+    assert f"Example: testbed {''.join(command)}" in cli(*command, "-h").out
 
 
 @pytest.mark.parametrize("arguments", [["--help"], ["info", "r.h5"]])

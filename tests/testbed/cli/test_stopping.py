@@ -81,6 +81,26 @@ def test_a_stop_before_the_arguments_are_read(run_with):
     assert (run.returncode, run.stderr) == (130, "")
 
 
+@pytest.mark.parametrize("library", ["numpy", "typer", "h5py", "pydantic"])
+def test_a_stop_while_a_library_loads(tmp_path, library):
+    script = f"""
+import signal, sys
+class Finder:
+    def find_spec(self, name, *_):
+        if name == {library!r}:
+            sys.meta_path.remove(self)
+            try:
+                signal.raise_signal(signal.SIGINT)
+            except KeyboardInterrupt:
+                print("a compiled library might abort here", file=sys.stderr)
+sys.meta_path.insert(0, Finder())
+from testbed.cli import main
+main()
+"""
+    run = subprocess.run([sys.executable, "-c", script, *CAPTURE], cwd=tmp_path, capture_output=True, text=True)
+    assert (run.returncode, run.stderr, list(tmp_path.iterdir())) == (130, "", [])
+
+
 def test_a_study_stops_and_keeps_its_work(run_with):
     study = "study", "elevation-nmse", "--sweeps", "20", "--trials", "200", "--output", "."
     run = run_with("in_a_finaliser", "testbed.studies.checkpoint:Checkpoint.save", *study)

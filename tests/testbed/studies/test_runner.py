@@ -11,9 +11,11 @@ import pytest
 
 from estimator import RunError
 from testbed.rig import load_rig
-from testbed.studies import runner, workers
+from testbed.studies import runner
 from testbed.studies.interface import Settings
 from testbed.studies.runner import run_study
+from testbed.workers import cluster as clusters
+from testbed.workers import sharing
 
 RIG = load_rig("xl-28ghz")
 SETTINGS = Settings("elevation-nmse", RIG.geometry, RIG.carrier_hz, tuple(RIG.antennas.tolist()), seed=3, sweeps=20)
@@ -25,13 +27,9 @@ def table_in(folder):
     return Path(folder, "elevation-nmse.csv").read_text()
 
 
-def in_turn(work, jobs):
-    return ((job, work(job)) for job in jobs)
-
-
 @pytest.fixture
 def one_core(monkeypatch):
-    monkeypatch.setattr(runner, "on_cores", in_turn)
+    monkeypatch.setattr(sharing, "usable_cores", lambda: 1)
 
 
 @pytest.fixture(scope="module")
@@ -80,8 +78,23 @@ def test_trials_of_other_settings_are_kept_but_never_mixed_in(tmp_path, expected
     assert len(list(tmp_path.glob(".*/trials-*"))) == 2
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs process groups")
-@pytest.mark.parametrize("how", ["ctrl-c", "kill"])
+def test_a_short_study_spares_a_long_one(tmp_path, expected, one_core):
+    interrupt(tmp_path)
+    run_study(SETTINGS, 40, str(tmp_path))
+    short, progress = table_in(tmp_path), []
+    run_study(SETTINGS, TRIALS, tmp_path, on_progress=progress.append)
+    assert progress[0] == 40 and (tmp_path / "elevation-nmse.previous.csv").read_text() == short
+    plot = (tmp_path / "elevation-nmse.png").read_bytes()
+    for _ in range(2):
+        run_study(SETTINGS, 1, tmp_path)
+    assert (tmp_path / "elevation-nmse.previous.csv").read_text() == expected
+    assert (tmp_path / "elevation-nmse.previous.png").read_bytes() == plot
+
+
+GROUPS = pytest.mark.skipif(sys.platform == "win32", reason="needs process groups")
+
+
+@pytest.mark.parametrize("how", [pytest.param("ctrl-c", marks=GROUPS), "kill"])
 def test_a_stopped_command_leaves_its_work_and_no_workers(tmp_path, how):
     arguments = [sys.executable, "-c", "from testbed.cli import main; main()", *COMMAND, "50000", "--output", tmp_path]
     with subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True, start_new_session=True) as study:
@@ -107,8 +120,8 @@ def test_a_dask_cluster_gives_the_same_numbers(cli, expected):
 
 def test_a_scheduler_that_does_not_answer(monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(workers, "CONNECT_TIMEOUT_S", 0.3)
+    monkeypatch.setattr(clusters, "CONNECT_TIMEOUT_S", 0.3)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         with pytest.raises(RunError, match="no Dask scheduler answers"):
-            list(workers.on_cluster(abs, [1], f"tcp://127.0.0.1:{closed.getsockname()[1]}"))
+            list(sharing.share_out(abs, [1], 1, f"tcp://127.0.0.1:{closed.getsockname()[1]}"))

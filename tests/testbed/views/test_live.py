@@ -1,6 +1,5 @@
 import io
 import os
-import pty
 import re
 import subprocess
 import time
@@ -15,8 +14,9 @@ from rich.console import Console
 from calib import Calibration
 from estimator import ChannelPath, Options
 from testbed import Recorder, estimate_sweeps, load_rig, open_live
-from testbed.pipeline.estimating import Estimation, Result
+from testbed.pipeline.estimating import Estimation
 from testbed.pipeline.sideline import Sideline
+from testbed.results import Result
 from testbed.views.live import LiveView
 from testbed.views.sky_map import sky_map
 from testbed.views.status import Status
@@ -95,7 +95,7 @@ def test_a_slow_view_skips_sweeps_unless_files_need_them(source, tmp_path, keep_
 
 @pytest.mark.parametrize("no_color", ["", "1"])
 def test_a_terminal_gets_the_view_and_then_a_summary(tmp_path, no_color):
-    ours, theirs = pty.openpty()
+    ours, theirs = pytest.importorskip("pty", reason="Windows has no pseudo-terminals").openpty()
     environment = os.environ | {"TERM": "xterm", "COLUMNS": "80", "LINES": "24", "NO_COLOR": no_color}
     command, shown = [*TESTBED, "capture", "--rig", "pluto-4x4"], b""
     with subprocess.Popen(command, stdout=theirs, stderr=theirs, env=environment, cwd=tmp_path) as process:

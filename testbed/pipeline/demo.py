@@ -14,8 +14,8 @@ from testbed.acquisition import open_live
 from testbed.calibrating import calibrate, save_calibration, summary_rows
 from testbed.pipeline.estimating import estimate_sweeps
 from testbed.recording import Recording, write_recording
+from testbed.results.scoring import matches, score
 from testbed.rig import Rig, load_rig, parse_rig
-from testbed.scoring import matches, score
 from testbed.storage.files import check_output
 from testbed.views import facts
 from testbed.views.rows import print_rows

@@ -169,7 +169,7 @@ def test_a_full_disk_at_a_roll_over_keeps_every_sweep(tmp_path, monkeypatch):
 
     with Recorder(tmp_path / "r.h5", HEADER, sweeps_per_file=2) as recorder:
         recorder.append(sweep(0))
-        monkeypatch.setattr(os, "posix_fallocate", no_space)
+        monkeypatch.setattr(os, "posix_fallocate", no_space, raising=False)
         recorder.append(sweep(1))
         with pytest.raises(RunError, match=r"No space left.*2 sweeps so far are safe"):
             recorder.append(sweep(2))

@@ -10,18 +10,19 @@ import numpy as np
 from calib import storage
 from calib.calibration import describe_array
 from calib.hdf5 import kind_of, open_hdf5, reading
+from calib.sightings import name_some
 from estimator import Place
 from testbed.calibrating import load_calibration, summary_rows
 from testbed.recording import Recording
 from testbed.storage.files import check_input
-from testbed.storage.locking import is_locked
+from testbed.storage.locks import bars_writer, is_locked
 from testbed.sweep import Sweep
 from testbed.views import facts
 
 
 def describe_file(path: Path) -> list[tuple[str, str]]:
     check_input(path)
-    with open_hdf5(path) as file, reading(path):
+    with open_hdf5(path, locking=not bars_writer(path)) as file, reading(path):
         kind, version = kind_of(file), file.attrs.get("format_version")
     if kind == storage.KIND:
         return [("File", f"{path}: calibration, format version {version}"), *summary_rows(load_calibration(path))]
@@ -56,7 +57,9 @@ def _recording_rows(recording: Recording) -> Iterator[tuple[str, str]]:
     seed = "" if header.seed is None else f", seed {header.seed}"
     yield "Made", f"{part.created} by xl-testbed {part.software_version}, from {header.source}{seed}"
     if len(files) > 1 or part.number > 1:
-        yield "Parts", f"{part.number} to {part.number + len(files) - 1}, ending with {files[-1].name}"
+        yield "Parts", f"{len(files):,}, from part {part.number} to {files[-1].name}"
+    if recording.missing_parts:
+        yield "Missing parts", name_some([str(number) for number in sorted(recording.missing_parts)], 10)
     yield (
         "Array",
         f"{describe_array(header.array)}, {len(header.antennas):,} antennas of {header.array.size:,} selected",
