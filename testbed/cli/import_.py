@@ -60,6 +60,7 @@ def command(
     names: Names = None,
     parameter: Parameter = None,
     average: Annotated[int, Option(min=1, metavar="N", help="SigMF: samples that make one sweep.")] = 1,
+    tones: Annotated[bool, Option("--tones", help="The file's frequencies are the tones of one sweep.")] = False,
     force: Force = False,
     quiet: Quiet = False,
 ) -> None:
@@ -72,10 +73,10 @@ def command(
     \b
     A table has one line for each antenna. Its columns are found by their titles,
     or named with --columns. The roles are:
-      position  row, col | x_m, z_m (also _cm, _mm, _in; z is up) | antenna
+      position  row, col | x_m, y_m, z_m (also _cm, _mm, _in; z is up) | antenna
       value     re, im | mag or mag_db, phase_deg or phase_rad | value (as 1+2i)
       optional  sweep, carrier_hz (also _mhz, _ghz), noise_var,
-                elevation_deg, azimuth_deg, range_m
+                tone_offset_hz, elevation_deg, azimuth_deg, range_m
 
     \b
     A scanner's log with a preamble, X and Y in millimetres, and from the fifth
@@ -110,14 +111,17 @@ def command(
         names=names,
         parameter=parameter,
         average=average,
+        tones=tones,
     )
     check_output(output, force=force, inputs=inputs_of(file))
     imported = read_file(file, hints)
     header, sweeps = imported.header, imported.sweeps
     write_recording(output, header, sweeps)
     if not quiet:
-        array = f"{counted(header.array.rows, 'row')} x {counted(header.array.cols, 'column')}"
-        lines = [f"Wrote {output}: {counted(len(sweeps), 'sweep')}, {len(header.antennas):,} antennas of {array}"]
+        grid = (
+            f" of {counted(header.array.rows, 'row')} x {counted(header.array.cols, 'column')}" * header.array.is_grid
+        )
+        lines = [f"Wrote {output}: {counted(len(sweeps), 'sweep')}, {len(header.antennas):,} antennas{grid}"]
         stderr.print(
             printable("\n".join(lines + [f"  {topic:<12} {text}" for topic, text in imported.summary.items()]))
         )

@@ -28,6 +28,7 @@ class Hints:
     names: str | None = None
     parameter: str | None = None
     average: int = 1
+    tones: bool = False
 
     def pitch_m(self, carrier_hz: float | None) -> tuple[float, float] | None:
         """`spacing_m` in metres, at this carrier."""

@@ -11,11 +11,11 @@ MAX_TOUCHSTONE_BYTES = 50_000_000
 MAX_TOUCHSTONE_PORTS = 256
 
 
-def check_size(sweeps: int, antennas: int) -> None:
+def check_size(sweeps: int, values_each: int) -> None:
     if sweeps > MAX_SWEEPS:
         raise InputError(f"{sweeps:,} sweeps are past the limit of {MAX_SWEEPS:,}; split the data into several files")
-    if sweeps * antennas > MAX_VALUES:
+    if sweeps * values_each > MAX_VALUES:
         raise InputError(
-            f"{sweeps:,} sweeps of {antennas:,} antennas are past the limit of {MAX_VALUES:,} values; "
+            f"{sweeps:,} sweeps of {values_each:,} values each are past the limit of {MAX_VALUES:,} values; "
             "split the data into several files"
         )

@@ -16,11 +16,12 @@ from testbed.formats.limits import check_size
 
 log = logging.getLogger(__name__)
 
-_AXES = ("sweeps", "antennas", "rows", "cols", "parts")  # the parts are the real and the imaginary one
+_AXES = ("sweeps", "antennas", "beams", "rows", "cols", "tones", "parts")  # the parts are real and imaginary
 _SPELLINGS = {spelling: axis for axis in _AXES for spelling in (axis, axis[:-1])} | {
     "columns": "cols",
     "column": "cols",
 }
+_LISTS = {"weights": "beams", "positions_m": "antennas"}  # the keys that make the readings a plain list, by rank
 _ALIKE = 0.9  # the share of the power that slices have in common when they are repeats
 _LONG = 8  # fewer slices may look like repeats by chance
 
@@ -34,24 +35,44 @@ class Order:
         return "[" + ", ".join(f"{length:,} {axis}" for axis, length in self.lengths.items()) + "]"
 
     def apply(self, stored: np.ndarray) -> np.ndarray:
-        """[sweeps, rows, cols, parts]."""
+        """[sweeps, readings, tones, parts]."""
         axes = [list(self.lengths).index(axis) for axis in _AXES if axis in self.lengths]
         ordered = stored.reshape(tuple(self.lengths.values())).transpose(axes)
-        return ordered.reshape(self.lengths.get("sweeps", 1), *self.shape, self.lengths.get("parts", 1))
+        sweeps, tones, parts = (self.lengths.get(axis, 1) for axis in ("sweeps", "tones", "parts"))
+        return ordered.reshape(sweeps, math.prod(self.shape), tones, parts)
 
 
-def arrange(name: str, shape: tuple[int, ...], is_real: bool, hints: Hints) -> Order:
-    """Sizes are checked here, before anything is read."""
-    axes = (
-        _likely_axes(name, shape, is_real, hints.shape) if hints.axes is None else _named_axes(name, shape, hints.axes)
-    )
+def arrange(name: str, shape: tuple[int, ...], is_real: bool, hints: Hints, facts: Mapping[str, np.ndarray]) -> Order:
+    """Sizes are checked here, before the snapshots are read."""
+    listing = next((key for key in _LISTS if key in facts), None)
+    tones = len(facts["tone_offsets_hz"]) if "tone_offsets_hz" in facts else None
+    if hints.axes is not None:
+        axes = _named_axes(name, shape, hints.axes)
+    else:
+        last = tones or (len(facts[listing]) if listing else hints.shape and hints.shape[1])
+        rest, ending = _ending(name, shape, is_real and (last != 2 or shape[-2:] == (2, 2)), tones)
+        axes = _list_axes(rest, listing, facts) if listing else _grid_axes(name, rest, is_real, hints.shape)
+        axes += ending
+        if len(axes) < len(shape):
+            raise InputError(f"{name} has the shape {list(shape)}, with too many axes for {listing}")
     # MATLAB drops trailing axes of length one.
     lengths = dict(zip(axes, shape + (1,) * len(axes), strict=False))
     if "parts" in lengths and (lengths["parts"] != 2 or not is_real):
         raise InputError(f"the axis `parts` must hold two real numbers, but {name} has the shape {list(shape)}")
-    order = Order(lengths, _array_shape(name, lengths, hints.shape))
+    if lengths.get("tones", 1) != (tones or 1):
+        raise InputError(
+            f"tone_offsets_hz has {tones or 'no'} tones, but {name} has the shape {list(shape)}; "
+            "it needs one value for each tone, on its last axis unless --axes names another"
+        )
+    readings = math.prod(lengths.get(axis, 1) for axis in ("antennas", "beams", "rows", "cols"))
+    if listing and readings != len(facts[listing]):
+        raise InputError(
+            f"{listing} has {len(facts[listing]):,} {_LISTS[listing]}, but {name} has the shape {list(shape)}; "
+            f"it must be [sweeps, {_LISTS[listing]}{', tones' * bool(tones)}]"
+        )
+    order = Order(lengths, (1, readings) if listing else _array_shape(name, lengths, hints.shape))
     check_shape(order.shape)
-    check_size(lengths.get("sweeps", 1), math.prod(order.shape))
+    check_size(lengths.get("sweeps", 1), math.prod(order.shape) * (tones or 1))
     return order
 
 
@@ -92,7 +113,7 @@ def _are_repeats(slices: ComplexArray) -> bool:
 
 def _named_axes(name: str, shape: tuple[int, ...], flag: str) -> list[str]:
     axes = [_SPELLINGS.get(word, "") for word in re.split(r"[\s,]+", flag.strip().lower())]
-    if "" in axes or len(set(axes)) < len(axes) or ("antennas" in axes and {"rows", "cols"} & set(axes)):
+    if "" in axes or len(set(axes)) < len(axes) or ({"antennas", "beams"} & set(axes) and {"rows", "cols"} & set(axes)):
         raise InputError(
             f"--axes {flag} is not understood; name each axis once, in the file's order, "
             "such as rows,cols,sweeps or sweeps,antennas"
@@ -102,11 +123,28 @@ def _named_axes(name: str, shape: tuple[int, ...], flag: str) -> list[str]:
     return axes
 
 
-def _likely_axes(name: str, shape: tuple[int, ...], is_real: bool, given: tuple[int, int] | None) -> list[str]:
-    """The exchange form's order, unless only another one fits --shape."""
-    if is_real and len(shape) > 1 and shape[-1] == 2 and shape[-2:] != given:
+def _ending(
+    name: str, shape: tuple[int, ...], may_be_parts: bool, tones: int | None
+) -> tuple[tuple[int, ...], list[str]]:
+    """The shape up to the readings, and the axes that follow them."""
+    ending = []
+    if may_be_parts and len(shape) > 1 and shape[-1] == 2:
         log.warning("The last axis of %s is read as real and imaginary parts; pass --axes if it is not.", name)
-        return [*_likely_axes(name, shape[:-1], False, given), "parts"]
+        shape, ending = shape[:-1], ["parts"]
+    if tones is not None and shape and (tones > 1 or shape[-1] == 1):
+        shape, ending = shape[:-1], ["tones", *ending]
+    return shape, ending
+
+
+def _list_axes(shape: tuple[int, ...], key: str, facts: Mapping[str, np.ndarray]) -> list[str]:
+    """[sweeps, readings], unless only the other order fits. Rows and columns are taken row by row."""
+    if len(shape) == 2 and shape[0] == len(facts[key]) != shape[1]:
+        return [_LISTS[key], "sweeps"]
+    return [[], [_LISTS[key]], ["sweeps", _LISTS[key]], ["sweeps", "rows", "cols"]][len(shape) * (len(shape) < 4)]
+
+
+def _grid_axes(name: str, shape: tuple[int, ...], is_real: bool, given: tuple[int, int] | None) -> list[str]:
+    """The exchange form's order, unless only another one fits --shape."""
     if given is not None and shape[-2:] != given:
         if len(shape) == 2 and math.prod(given) in shape:
             return ["sweeps", "antennas"] if shape[1] == math.prod(given) else ["antennas", "sweeps"]
@@ -116,12 +154,14 @@ def _likely_axes(name: str, shape: tuple[int, ...], is_real: bool, given: tuple[
         example = "parts,sweeps,rows,cols, where the parts are real and imaginary" if is_real else "rows,cols,sweeps"
         raise InputError(
             f"{name} has the shape {list(shape)}, but snapshots are [sweeps, rows, cols] or [rows, cols]; "
-            f"name the axes, as in --axes {example}"
+            f"give tone_offsets_hz for a last axis of tones, or name the axes, as in --axes {example}"
         )
     return ["sweeps", "rows", "cols"][-len(shape) :]
 
 
 def _array_shape(name: str, lengths: Mapping[str, int], given: tuple[int, int] | None) -> tuple[int, int]:
+    if "beams" in lengths:
+        raise InputError(f"{name} has an axis of beams, but the file has no weights")
     if given is None and "antennas" in lengths:
         raise InputError(f"{name} does not say how its antennas are laid out; pass --shape ROWS COLS")
     rows, cols = lengths.get("rows", 1), lengths.get("cols", lengths.get("antennas", 1))

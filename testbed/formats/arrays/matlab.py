@@ -20,7 +20,9 @@ from testbed.formats.limits import MAX_VALUES
 from testbed.formats.measurement import Measurement
 from testbed.formats.refusals import refusing
 
-_PLAIN = {"double", "single", "char"} | {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}
+_PLAIN = {"double", "single", "char", "logical"} | {
+    f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
+}
 _DAMAGE = (scipy_io.matlab.MatReadError, zlib.error, ValueError, TypeError, IndexError, OSError, NotImplementedError)
 _MAX_V5_BYTES = 2**31 - 2**10
 
@@ -31,10 +33,10 @@ def read_mat(path: Path, hints: Hints) -> Measurement:
 
 
 def write_mat(measurement: Measurement, path: Path) -> None:
-    if len(measurement.values) * math.prod(measurement.shape) * measurement.values.itemsize > _MAX_V5_BYTES:
+    if measurement.values[:, 0].nbytes * math.prod(measurement.shape) > _MAX_V5_BYTES:
         raise InputError("the snapshots are past the limit of 2 GB for a MATLAB v5 variable; export to .npz instead")
     with path.open("wb") as file:
-        scipy_io.savemat(file, {"snapshots": measurement.grids(), **measurement.facts}, oned_as="column")
+        scipy_io.savemat(file, {"snapshots": measurement.snapshots(), **measurement.facts}, oned_as="column")
 
 
 def _v5_variables(path: Path, wanted: str) -> dict[str, Variable]:

@@ -45,7 +45,7 @@ def read_npy(path: Path, hints: Hints) -> Measurement:
 def write_npz(measurement: Measurement, path: Path) -> None:
     """Most of a sparse selection's grid is NaN, which the lightest compression all but removes."""
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        for key, array in {"snapshots": measurement.grids(), **measurement.facts}.items():
+        for key, array in {"snapshots": measurement.snapshots(), **measurement.facts}.items():
             with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
                 npy.write_array(member, array, allow_pickle=False)
 

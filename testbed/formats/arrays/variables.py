@@ -7,15 +7,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimator import InputError
-from estimator.arrays import FloatArray
+from estimator.limits import MAX_ANTENNAS, MAX_READINGS, MAX_TONES
 from testbed.formats.arrays.axes import arrange, doubt_order
 from testbed.formats.hints import Hints
 from testbed.formats.limits import MAX_SWEEPS
-from testbed.formats.measurement import KEYS, SWEEP_KEYS, Measurement
+from testbed.formats.measurement import KEYS, RIG_KEYS, SWEEP_KEYS, Measurement
 from testbed.quantities import UNITS, WAVELENGTH, factor, parse_quantity, unit_named, unit_of
 
 # The names under which a complex number is kept as two real ones.
 _PARTS = (("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q"))
+# The keys that are no plain list, with their shapes; and the most numbers that a key may hold.
+_TABLES = {"positions_m": "[antennas, 3]", "weights": "[beams, rows, cols] or [beams, antennas]"}
+_MOST = {
+    "positions_m": 3 * MAX_ANTENNAS,
+    "weights": MAX_READINGS,
+    "tone_offsets_hz": MAX_TONES,
+    "tone_users": MAX_TONES,
+}
 
 
 @dataclass(frozen=True)
@@ -31,7 +39,7 @@ class Variable:
 def kind_of(dtype: np.dtype) -> str:
     if _fields_of(dtype):
         return "complex"
-    kinds = {"c": "complex", "fiu": "real", "SU": "text", "O": "pickled objects, which are never loaded"}
+    kinds = {"c": "complex", "fiub": "real", "SU": "text", "O": "pickled objects, which are never loaded"}
     return next((kind for letters, kind in kinds.items() if dtype.kind in letters), "not numbers")
 
 
@@ -39,20 +47,23 @@ def measurement_from(variables: Mapping[str, Variable], hints: Hints) -> Measure
     name, variable = _choose(variables, hints.variable)
     if variable.kind not in ("complex", "real"):
         raise InputError(f"{name} is {variable.kind}; save the snapshots as a plain complex array")
-    order = arrange(name, variable.shape, variable.kind == "real", hints)
     facts, converted = _facts(variables, hints)
-    stored = variable.load()
-    if fields := _fields_of(stored.dtype):
-        stored = _joined(stored[fields[0]], stored[fields[1]])
-    grids = order.apply(stored)
-    grids = _joined(grids[..., 0], grids[..., 1]) if "parts" in order.lengths else grids[..., 0]
-    counted = any(facts[key].size == len(grids) > 1 for key in SWEEP_KEYS if key in facts)
-    if hints.axes is None and hints.shape is None and not counted:
-        doubt_order(name, grids)
+    order = arrange(name, variable.shape, variable.kind == "real", hints, facts)
+    values = order.apply(_loaded(variable))
+    values = _joined(values[..., 0], values[..., 1]) if "parts" in order.lengths else values[..., 0]
+    counted = any(facts[key].size == len(values) > 1 for key in SWEEP_KEYS if key in facts)
+    if hints.axes is None and hints.shape is None and not counted and facts.keys() & RIG_KEYS <= {"spacing_m"}:
+        doubt_order(name, values.reshape(len(values), *order.shape))
     reading = {"axes": f"{name} is {order}"}
     if converted:
         reading["units"] = f"complex numbers, as stored; {', '.join(converted)}"
-    return Measurement.from_grids(grids, facts, reading)
+    values = values if "tone_offsets_hz" in facts else values[..., 0]
+    return Measurement(order.shape, np.arange(values.shape[1]), values, facts, reading)
+
+
+def _loaded(variable: Variable) -> np.ndarray:
+    stored = variable.load()
+    return _joined(stored[fields[0]], stored[fields[1]]) if (fields := _fields_of(stored.dtype)) else stored
 
 
 def _fields_of(dtype: np.dtype) -> tuple[str, str] | None:
@@ -109,19 +120,19 @@ def _pairs(variables: Mapping[str, Variable], stem: str) -> dict[str, Variable]:
     }
 
 
-def _facts(variables: Mapping[str, Variable], hints: Hints) -> tuple[dict[str, FloatArray], list[str]]:
+def _facts(variables: Mapping[str, Variable], hints: Hints) -> tuple[dict[str, np.ndarray], list[str]]:
     """The facts by key, and a phrase for each that was in another unit. A fact that a flag replaces may be faulty."""
-    facts: dict[str, FloatArray] = {}
+    facts: dict[str, np.ndarray] = {}
     converted = []
-    for key in sorted(KEYS, key="carrier_hz".__ne__):  # the carrier first, for lengths in wavelengths
+    for key in KEYS:  # the carrier comes first, for lengths in wavelengths
         if (found := _fact_named(variables, key)) is None or 0 in variables[found[0]].shape:
             continue
         name, unit = found
         carrier_hz = hints.carrier_hz or (float(np.median(facts["carrier_hz"])) if "carrier_hz" in facts else None)
         try:
-            facts[key] = _load_fact(name, variables[name], unit, unit_of(key) or "", carrier_hz)
+            facts[key] = _load_fact(key, name, variables[name], unit, carrier_hz)
         except InputError:
-            if getattr(hints, key) is None:
+            if getattr(hints, key, None) is None:
                 raise
         converted += [f"{name} in {unit}"] * (unit != (unit_of(key) or ""))
     return facts, converted
@@ -140,20 +151,24 @@ def _fact_named(variables: Mapping[str, Variable], key: str) -> tuple[str, str] 
     return None
 
 
-def _load_fact(name: str, variable: Variable, unit: str, wanted: str, carrier_hz: float | None) -> FloatArray:
-    if variable.kind != "real" and not (variable.kind == "text" and unit):
+def _load_fact(key: str, name: str, variable: Variable, unit: str, carrier_hz: float | None) -> np.ndarray:
+    if variable.kind not in ("real", "text" * bool(unit), "complex" * (key == "weights")):
         raise InputError(f"{name} is {variable.kind}, but must be real numbers")
-    count = math.prod(variable.shape)
-    if count > MAX_SWEEPS or count not in (1, *variable.shape):
-        raise InputError(
-            f"{name} has the shape {list(variable.shape)}, but must be one number or a list, "
-            f"within the limit of {MAX_SWEEPS:,}"
-        )
+    shape, count, most = variable.shape, math.prod(variable.shape), _MOST.get(key, MAX_SWEEPS)
+    if count > most:
+        raise InputError(f"{name} has {count:,} numbers, past the limit of {most:,}")
+    fits = {"positions_m": shape[1:] == (3,), "weights": len(shape) in (2, 3)}.get(key, count in (1, *shape))
+    if not fits:
+        raise InputError(f"{name} has the shape {list(shape)}, but must be {_TABLES.get(key, 'one number or a list')}")
+    if key == "weights":
+        return _loaded(variable).astype(complex)
     stored = variable.load().ravel()
     if variable.kind == "text":
         texts = (each.decode(errors="replace") if isinstance(each, bytes) else str(each) for each in stored)
         stored = np.array([parse_quantity(each, unit, carrier_hz, name) for each in texts])
     try:
-        return stored.astype(float) * factor(unit, wanted, carrier_hz)
+        return stored.astype(float).reshape(shape if key in _TABLES else -1) * factor(
+            unit, unit_of(key) or "", carrier_hz
+        )
     except InputError as error:
         raise InputError(f"{name} is in {unit!r}, but {error}") from None

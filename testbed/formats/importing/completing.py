@@ -11,14 +11,16 @@ from estimator import Array, InputError, Place
 from testbed.formats.hints import Hints
 from testbed.formats.importing.doubts import warn_of_doubts
 from testbed.formats.importing.gaps import without_marks, without_zeros
+from testbed.formats.importing.header import SPACING_FLAG, header_of
 from testbed.formats.importing.summary import summary_of
+from testbed.formats.importing.tones import as_tones
 from testbed.formats.measurement import PLACE_KEYS, SAME_CARRIER, SWEEP_KEYS, Measurement
 from testbed.places import known_place
 from testbed.sweep import Header, Sweep
 
 log = logging.getLogger(__name__)
 
-_REQUIRED = {"carrier_hz": "--carrier-hz F", "spacing_m": "--spacing-m VERTICAL HORIZONTAL"}
+_REQUIRED = {"carrier_hz": "--carrier-hz F", "spacing_m": SPACING_FLAG}
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,20 +32,24 @@ class Imported:
 
 def complete(found: Measurement, hints: Hints) -> Imported:
     """The exchange form has no clock, so a sweep's time is its number."""
-    measurement = _with_gaps(_with_flags(_at_carrier(found, hints.carrier_hz), hints))
-    _check_counts(measurement)
-    array = _array_of(measurement)
-    values = measurement.values.conj() if hints.conjugate else measurement.values
-    carriers_hz = measurement.per_sweep("carrier_hz").tolist()
-    columns = zip(carriers_hz, values, _noise_of(measurement), _places_of(measurement, array), strict=True)
+    _check_counts(found, hints)
+    found = as_tones(found, hints.carrier_hz) if hints.tones else _at_carrier(found, hints.carrier_hz)
+    measurement = _with_gaps(_with_flags(found, hints))
+    header = header_of(measurement, hints)
+    values = measurement.values if header.weights is None else measurement.snapshots()
+    columns = zip(
+        measurement.per_sweep("carrier_hz").tolist(),
+        values.conj() if hints.conjugate else values,
+        _noise_of(measurement),
+        _places_of(measurement, header.array),
+        strict=True,
+    )
     sweeps = [
         Sweep(index, float(index), carrier_hz, row, noise_var, place=place)
         for index, (carrier_hz, row, noise_var, place) in enumerate(columns)
     ]
-    warn_of_doubts(measurement, array)
-    return Imported(
-        Header(array, measurement.antennas, carriers_hz[0], "import"), sweeps, summary_of(measurement, array)
-    )
+    warn_of_doubts(measurement, header)
+    return Imported(header, sweeps, summary_of(measurement, header))
 
 
 def _at_carrier(found: Measurement, carrier_hz: float | None) -> Measurement:
@@ -80,44 +86,27 @@ def _with_flags(found: Measurement, hints: Hints) -> Measurement:
 def _with_gaps(measurement: Measurement) -> Measurement:
     """Complex values, with NaN wherever nothing was measured. MATLAB drops an imaginary part that is zero."""
     values = measurement.values.astype(np.result_type(measurement.values, np.complex64), copy=False)
-    values = without_zeros(without_marks(values))
-    measured = ~np.isnan(values).all(axis=0)
+    if values.size:
+        values = without_zeros(without_marks(values).reshape(len(values), -1)).reshape(values.shape)
+    if not (measured := ~np.isnan(values).all(axis=(0, *range(2, values.ndim)))).any():
+        raise InputError("it holds no measured value: the snapshots are empty or all NaN")
     return replace(measurement, antennas=measurement.antennas[measured], values=values[:, measured])
 
 
-def _check_counts(measurement: Measurement) -> None:
-    if np.isnan(measurement.values).all():
-        raise InputError("it holds no measured value: the snapshots are empty or all NaN")
-    if missing := [key for key in _REQUIRED if key not in measurement.facts]:
+def _check_counts(measurement: Measurement, hints: Hints) -> None:
+    known = {*measurement.facts, *(key for key in _REQUIRED if getattr(hints, key) is not None)}
+    if missing := [key for key in _REQUIRED if key not in known and (key != "spacing_m" or "positions_m" not in known)]:
         flags = " and ".join(_REQUIRED[key] for key in missing)
         raise InputError(f"it does not give {' or '.join(missing)}; pass {flags}")
     sweeps = len(measurement.values)
     for key in SWEEP_KEYS:
-        if (count := np.size(measurement.facts.get(key, 0))) not in (1, sweeps):
+        if (count := np.size(measurement.facts.get(key, 0))) not in (1, sweeps) and (
+            hints.tones or getattr(hints, key) is None
+        ):
             raise InputError(
                 f"{key} has {count} values for {sweeps} sweeps; give one, or one for each sweep, "
                 "or pass --axes if the sweeps are not the first axis"
             )
-
-
-def _array_of(measurement: Measurement) -> Array:
-    spacing_m = np.ravel(measurement.facts["spacing_m"])
-    if len(spacing_m) not in (1, 2):
-        raise InputError(f"spacing_m needs 2 values, but has {len(spacing_m)}; pass {_REQUIRED['spacing_m']}")
-    array = Array(*measurement.shape, (spacing_m[0], spacing_m[-1]))
-    carriers_hz = measurement.per_sweep("carrier_hz")
-    try:
-        array.check_carrier(float(np.median(carriers_hz)))
-    except InputError as error:
-        raise InputError(f"{error}, or write the unit: 2.45GHz, 60mm, lambda/2, or a title such as x_mm") from None
-    for carrier_hz in (carriers_hz.min(), carriers_hz.max()):
-        try:
-            array.check_carrier(carrier_hz)
-        except InputError:
-            raise InputError(
-                f"its frequencies reach {carrier_hz:g} Hz, where this array cannot work; pick one with --carrier-hz F"
-            ) from None
-    return array
 
 
 def _noise_of(measurement: Measurement) -> list[float | None]:
@@ -128,8 +117,10 @@ def _noise_of(measurement: Measurement) -> list[float | None]:
 
 
 def _places_of(measurement: Measurement, array: Array) -> list[Place | None]:
-    """NaN in an angle marks a sweep whose place is unknown; NaN in the range, the far field."""
-    facts = {"elevation_deg": np.array(0.0), **measurement.facts} if array.rows == 1 else measurement.facts
+    """A NaN angle is no place, and a NaN range the far field. A level array needs no elevation."""
+    facts = (
+        {"elevation_deg": np.array(0.0), **measurement.facts} if not np.ptp(array.points()[:, 2]) else measurement.facts
+    )
     missing = [key for key in PLACE_KEYS[:2] if key not in facts]
     if missing and any(key in measurement.facts for key in PLACE_KEYS):
         flags = " and ".join("--" + key.replace("_", "-") for key in missing)
@@ -138,6 +129,6 @@ def _places_of(measurement: Measurement, array: Array) -> list[Place | None]:
     return [
         None
         if math.isnan(elevation_deg) or math.isnan(azimuth_deg)
-        else known_place(elevation_deg, azimuth_deg, None if math.isnan(range_m) else range_m)
+        else known_place(elevation_deg, azimuth_deg, None if math.isnan(range_m) else range_m, array)
         for elevation_deg, azimuth_deg, range_m in zip(*columns, strict=True)
     ]

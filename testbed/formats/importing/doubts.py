@@ -10,17 +10,20 @@ from estimator.geometry import LIGHT_M_S
 from testbed.formats.importing.gaps import doubt_wild
 from testbed.formats.importing.polar import ENOUGH_VALUES
 from testbed.formats.measurement import Measurement
+from testbed.sweep import Header
 
 log = logging.getLogger(__name__)
 
 _USUAL_PITCH_WAVELENGTHS = (0.05, 1.2)
 
 
-def warn_of_doubts(measurement: Measurement, array: Array) -> None:
+def warn_of_doubts(measurement: Measurement, header: Header) -> None:
     values = measurement.values
     finite = values[np.isfinite(values)]
     doubt_wild(values)
-    _doubt_pitch(array, float(np.median(measurement.per_sweep("carrier_hz"))))
+    _doubt_pitch(header.array, float(np.median(measurement.per_sweep("carrier_hz"))))
+    if (tones := header.tone_offsets_hz) is not None and 0 < tones.min() <= header.carrier_hz <= tones.max():
+        log.warning("tone_offsets_hz look like whole frequencies, but are read as distances from carrier_hz.")
     _doubt_azimuths(measurement.per_sweep("azimuth_deg"))
     if len(finite) >= ENOUGH_VALUES:
         _doubt_parts(finite)
@@ -38,10 +41,11 @@ def _doubt_pitch(array: Array, carrier_hz: float) -> None:
         if count > 1 and not finest <= (wavelengths := pitch_m * carrier_hz / LIGHT_M_S) <= widest:
             log.warning(
                 "A pitch of %.4g m is %.3g wavelengths at %.6g GHz, where about 0.5 is usual. "
-                "If a unit is wrong, give it, as in --spacing-m lambda/2 lambda/2 or --carrier-hz 2.45GHz.",
+                "If a unit is wrong, give it, as in %s or --carrier-hz 2.45GHz.",
                 pitch_m,
                 wavelengths,
                 carrier_hz / 1e9,
+                "--spacing-m lambda/2 lambda/2" if array.is_grid else "the key positions_mm",
             )
             return
 

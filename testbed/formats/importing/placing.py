@@ -1,4 +1,4 @@
-"""Works out which antenna each reading belongs to, from indices or from coordinates on a grid."""
+"""Works out which antenna each reading belongs to, from indices or from coordinates."""
 
 import logging
 import math
@@ -12,19 +12,19 @@ from estimator import Array, InputError
 from estimator.arrays import FloatArray, IntArray
 from estimator.limits import MAX_ANTENNAS
 from testbed.formats.hints import Hints
+from testbed.formats.importing.coordinates import OffGridError, distinct_points, grid_of, steadied
 
 log = logging.getLogger(__name__)
 
 # The ways to give a position, in order of preference. One of a pair is enough for a line array.
 POSITIONS = (("row", "col"), ("z", "x"), ("antenna",))
-_TOLERANCE = 0.05  # of the pitch: room for rounded coordinates, and for a positioner's read-back
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
     shape: tuple[int, int]
     antennas: IntArray  # of each reading
-    facts: Mapping[str, FloatArray] = field(default_factory=dict)  # spacing_m, where coordinates give it
+    facts: Mapping[str, FloatArray] = field(default_factory=dict)  # spacing_m or positions_m, from coordinates
     reading: Mapping[str, str] = field(default_factory=dict)  # as in Measurement
 
 
@@ -34,12 +34,12 @@ def check_shape(shape: tuple[int, int]) -> None:
 
 
 def locate(positions: Mapping[str, FloatArray], hints: Hints) -> Layout:
-    """`positions` holds a finite number for each reading, under names from POSITIONS; x and z are in metres."""
+    """`positions` has a finite number for each reading, under names from POSITIONS and `y`. Lengths are metres."""
     if hints.shape is not None:
         check_shape(hints.shape)
     if "row" in positions or "col" in positions:
         return _from_indices(positions, hints)
-    if "z" in positions or "x" in positions:
+    if positions.keys() & set("xyz"):
         return _from_coordinates(positions, hints)
     if hints.shape is None:
         raise InputError("its antennas are numbered, but not laid out; pass --shape ROWS COLS")
@@ -93,68 +93,27 @@ def _from_zero(
 
 
 def _from_coordinates(positions: Mapping[str, FloatArray], hints: Hints) -> Layout:
-    indices, pitches_m, counts = [], [], []
+    """An upright grid where the points lie on one, and else free antennas, unless a flag says that it is a grid."""
+    points = steadied(np.stack(np.broadcast_arrays(*(positions.get(name, 0.0) for name in "xyz")), axis=1))
     likely_m = None
     with suppress(InputError):  # a pitch in wavelengths must wait for the carrier
         likely_m = hints.pitch_m(hints.carrier_hz)
-    for axis, (name, coordinates) in enumerate(_steadied(positions).items()):
-        index, pitch_m = _on_grid(name, coordinates, likely_m[axis] if likely_m else None)
-        count = hints.shape[axis] if hints.shape else int(index.max()) + 1
-        if count != index.max() + 1:
-            index = index + _offset_in(count, name, coordinates, pitch_m)
-        indices.append(index)
-        pitches_m.append(pitch_m)
-        counts.append(count)
-    check_shape((counts[0], counts[1]))
+    try:
+        shape, antennas, spacing_m = grid_of(points, hints.shape, likely_m)
+    except OffGridError as error:
+        if hints.shape is not None or hints.spacing_m is not None:
+            raise InputError(f"{error}; leave out --shape and --spacing-m to take the points as they are") from None
+        return _free(points)
+    check_shape(shape)
     reading = {"first index": "none: row 0 has the lowest z, and column 0 the lowest x"}
-    # A line array has no pitch across itself, and no use for one.
-    facts = {"spacing_m": np.array([each or max(pitches_m) for each in pitches_m])} if any(pitches_m) else {}
-    return Layout((counts[0], counts[1]), indices[0] * counts[1] + indices[1], facts, reading)
+    return Layout(shape, antennas, {"spacing_m": spacing_m} if spacing_m.any() else {}, reading)
 
 
-def _steadied(positions: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
-    """z and x. Across a line array, a positioner's read-back wanders by a small part of the steps along it."""
-    z, x = np.broadcast_arrays(*(positions.get(name, np.zeros(1)) for name in ("z", "x")))
-
-    def steady(across: FloatArray, along: FloatArray) -> FloatArray:
-        gaps = np.diff(np.unique(along))
-        step = np.median(gaps[gaps > gaps.max() / 5]) if len(gaps) else 0
-        return np.full(len(across), across.mean()) if np.ptp(across) < _TOLERANCE * step else across
-
-    return {"z": steady(z, x), "x": steady(x, z)}
-
-
-def _on_grid(name: str, coordinates: FloatArray, likely_pitch_m: float | None) -> tuple[IntArray, float]:
-    """Indices on the coarsest even grid that holds the coordinates, and its pitch, which is 0 for a single line."""
-    distinct, which = np.unique(np.round(coordinates, 9), return_inverse=True)
-    if len(distinct) == 1:
-        return which, 0.0
-    gaps = np.diff(distinct)
-    ranked = np.sort(gaps)[::-1]
-    # Below a sharp drop in the ranked gaps lie those within one grid line; the gap above it is about one pitch.
-    smallest_steps = ranked[np.append(ranked[1:] < ranked[:-1] / 5, True)]
-    pitches = [float(np.median(gaps[(gaps >= step) & (gaps < 1.5 * step)])) for step in smallest_steps]
-    if likely_pitch_m and 0 < likely_pitch_m < math.inf:
-        pitches.append(likely_pitch_m)
-    for rough in pitches:
-        index = np.append(0, np.cumsum(np.round(gaps / rough)))
-        if 0 < index[-1] < MAX_ANTENNAS:
-            pitch, start = np.polyfit(index, distinct, 1)
-            if abs(start + pitch * index - distinct).max() <= _TOLERANCE * pitch:
-                return index.astype(np.int64)[which], float(f"{pitch:.12g}")
-    raise InputError(
-        f"its {name} coordinates are not on an even grid: their steps run from {gaps.min():g} to {gaps.max():g} m. "
-        "Correct them, or pass --spacing-m if no two neighbours were measured"
-    )
-
-
-def _offset_in(count: int, name: str, coordinates: FloatArray, pitch_m: float) -> int:
-    """Where part of an array starts within the whole, which is centred on the coordinates' origin."""
-    lowest, highest = (
-        each / (pitch_m or math.nan) + (count - 1) / 2 for each in (coordinates.min(), coordinates.max())
-    )
-    if not (lowest > -0.5 and highest < count - 0.5 and abs(lowest - round(lowest)) <= 2 * _TOLERANCE):
-        raise InputError(
-            f"its {name} coordinates do not lie on {count} lines centred on 0, as --shape says; leave --shape out"
-        )
-    return round(lowest)
+def _free(points: FloatArray) -> Layout:
+    with suppress(OffGridError):
+        if not np.ptp(points[:, 2]) and min(grid_of(points[:, [0, 2, 1]], None, None)[0]) > 1:
+            log.warning("The antennas form a level grid in x and y. If Y is the vertical, name it z, as in z=Y.")
+    distinct, antennas = distinct_points(points)
+    check_shape((1, len(distinct)))
+    reading = {"first index": "none: the antennas are numbered from 0, as they first come"}
+    return Layout((1, len(distinct)), antennas, {"positions_m": distinct}, reading)

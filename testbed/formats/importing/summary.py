@@ -1,29 +1,54 @@
 """Says how a file was understood, so that a misreading shows before it becomes an angle."""
 
+import math
+from collections.abc import Iterable
+
 import numpy as np
 
 from estimator import Array
 from estimator.arrays import FloatArray
 from estimator.geometry import LIGHT_M_S
 from testbed.formats.measurement import PLACE_KEYS, Measurement
+from testbed.sweep import Header
 
 
-def summary_of(measurement: Measurement, array: Array) -> dict[str, str]:
+def summary_of(measurement: Measurement, header: Header) -> dict[str, str]:
     """A phrase for each topic."""
     carriers_hz = measurement.per_sweep("carrier_hz")
-    wavelength_m = LIGHT_M_S / float(np.median(carriers_hz))
-    vertical_m, horizontal_m = array.spacing_m
-    total = len(measurement.values) * array.size
+    total = measurement.values[:, 0].size * math.prod(measurement.shape)
     return {
         "axes": "",
         "units": "complex numbers, as stored",
-        "first index": "0; that row is the lowest",
+        "first index": "0; that row is the lowest" if measurement.is_grid else "0",
         **measurement.reading,
         "carrier": f"{_span(carriers_hz / 1e9)} GHz",
-        "pitch": f"{vertical_m * 1e3:.4g} x {horizontal_m * 1e3:.4g} mm, or {vertical_m / wavelength_m:.3g} x "
-        f"{horizontal_m / wavelength_m:.3g} wavelengths (vertical x horizontal)",
+        **_tones_and_beams(header),
+        **_geometry(header.array, LIGHT_M_S / float(np.median(carriers_hz))),
         **_place(measurement),
         "missing": f"{total - (~np.isnan(measurement.values)).sum():,} of {total:,} values",
+    }
+
+
+def _tones_and_beams(header: Header) -> dict[str, str]:
+    phrases = {}
+    if (tones := header.tone_offsets_hz) is not None:
+        users = f", of {len(header.user_tones)} users" * (len(header.user_tones) > 1)
+        phrases["tones"] = f"{len(tones):,}, at {_span(tones / 1e6)} MHz from the carrier{users}"
+    if header.weights is not None:
+        phrases["beams"] = f"{header.readings:,}; a reading is sum(weights * channel), with no conjugate"
+    return phrases
+
+
+def _geometry(array: Array, wavelength_m: float) -> dict[str, str]:
+    def lengths(metres: Iterable[float]) -> str:
+        millimetres, wavelengths = zip(*((f"{m * 1e3:.4g}", f"{m / wavelength_m:.3g}") for m in metres), strict=True)
+        return f"{' x '.join(millimetres)} mm, or {' x '.join(wavelengths)} wavelengths"
+
+    if array.is_grid:
+        return {"pitch": f"{lengths(array.spacing_m)} (vertical x horizontal)"}
+    return {
+        "positions": f"on no grid, within {lengths(np.ptp(array.points(), axis=0))} (x, y, z; z is up)",
+        "pitch": f"{lengths(array.spacing_m[:1])} (the usual gap to the nearest antenna)",
     }
 
 

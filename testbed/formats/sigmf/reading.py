@@ -3,24 +3,24 @@
 import logging
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from estimator import InputError
+from estimator import Array, InputError
 from estimator.arrays import ComplexArray, FloatArray, IntArray
 from estimator.limits import MAX_ANTENNAS
 from testbed.formats.hints import Hints
 from testbed.formats.importing.gaps import without_marks
 from testbed.formats.importing.placing import Layout, first_repeat, locate
 from testbed.formats.limits import MAX_SWEEPS, check_size
-from testbed.formats.measurement import PLACE_KEYS, Measurement
+from testbed.formats.measurement import PLACE_KEYS, Measurement, facts_from_json
 from testbed.formats.refusals import refusing
 from testbed.formats.sigmf.averaging import coherent_mean
 from testbed.formats.sigmf.axes import place_from, positions_from
 from testbed.formats.sigmf.samples import Fields, read_captures, read_metadata
 from testbed.formats.sigmf.writing import EXTENSION
+from testbed.places import has_depth
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +32,8 @@ _NOWHERE = -1  # the antenna of a channel whose point is unknown
 def read_sigmf(path: Path, hints: Hints) -> Measurement:
     with refusing("a SigMF recording", _DAMAGE):
         about, captures = read_metadata(path)
-        if not 2 <= (channels := about.get("core:num_channels", 1)) <= MAX_ANTENNAS:
+        own = facts_from_json({key.partition(":")[2]: about[key] for key in about if key.startswith(EXTENSION)})
+        if not 2 - bool(own) <= (channels := about.get("core:num_channels", 1)) <= MAX_ANTENNAS:
             raise InputError(
                 f"core:num_channels is {channels}, but one channel for each antenna is needed, "
                 f"from 2 up to the limit of {MAX_ANTENNAS:,}"
@@ -43,17 +44,25 @@ def read_sigmf(path: Path, hints: Hints) -> Measurement:
         captures = [completed[index] for index in kept]
         layout, antennas_by_capture = _layout(about, captures, channels, hints)
         values, segments = _sweeps([samples[index] for index in kept], hints.average)
-        facts = {**layout.facts, **{key: column[segments] for key, column in _segment_facts(captures).items()}}
-        if f"{EXTENSION}:noise_var" in about and hints.average == 1:
-            facts["noise_var"] = np.array(about[f"{EXTENSION}:noise_var"], float)
-    sweep = "a sample is a sweep" if hints.average == 1 else f"{hints.average:,} samples make a sweep"
+        antennas, values = _by_antenna(values, antennas_by_capture[segments])
+        if (tones := own.get("tone_offsets_hz")) is not None:
+            if hints.average > 1:
+                raise InputError("its samples are tones, and cannot be averaged; leave --average out")
+            values, segments = values.reshape(-1, len(tones), len(antennas)).swapaxes(1, 2), segments[:: len(tones)]
+        if hints.average > 1:
+            own.pop("noise_var", None)
+        facts = {**layout.facts, **own}
+        all_round = "positions_m" in facts and has_depth(Array.from_positions(facts["positions_m"]))
+        facts |= {key: column[segments] for key, column in _segment_facts(captures, all_round).items()}
+    sweep = f"a sample is {'a sweep' if tones is None else 'one tone of a sweep'}"
+    sweep = sweep if hints.average == 1 else f"{hints.average:,} samples make a sweep"
     scale = "" if about["core:datatype"][1] == "f" else ", with full scale as 1"
     reading = {
         **layout.reading,
-        "axes": f"a channel is an antenna, and {sweep}",
+        "axes": f"a channel is {'a beam' if 'weights' in own else 'an antenna'}, and {sweep}",
         "units": about["core:datatype"] + scale,
     }
-    return Measurement(layout.shape, *_by_antenna(values, antennas_by_capture[segments]), facts, reading)
+    return Measurement(layout.shape, antennas, values, facts, reading)
 
 
 def _measurements_among(captures: Sequence[Fields]) -> list[int]:
@@ -84,9 +93,9 @@ def _layout(about: Fields, captures: Sequence[Fields], channels: int, hints: Hin
     by_flags = hints.shape is not None and math.prod(hints.shape) == channels
     if f"{EXTENSION}:antennas" in about:
         rows, cols = map(int, about[f"{EXTENSION}:shape"])
+        shape = (rows, cols) if hints.shape is None or f"{EXTENSION}:weights" in about else hints.shape
         numbers = {"antenna": np.array(about[f"{EXTENSION}:antennas"], float).reshape(channels)}
-        layout = locate(numbers, Hints(shape=hints.shape or (rows, cols), first_index=0))
-        layout = replace(layout, facts={"spacing_m": np.array(about[f"{EXTENSION}:spacing_m"], float)})
+        layout = locate(numbers, Hints(shape=shape, first_index=0))
         antennas = layout.antennas[None]
     elif (points := _points(about, captures, channels, by_flags)) is not None:
         known = np.isfinite(points).all(axis=2)
@@ -154,9 +163,9 @@ def _by_antenna(values: ComplexArray, antennas: IntArray) -> tuple[IntArray, Com
     return used[used != _NOWHERE], ordered[:, used != _NOWHERE]
 
 
-def _segment_facts(captures: Sequence[Fields]) -> dict[str, FloatArray]:
+def _segment_facts(captures: Sequence[Fields], all_round: bool) -> dict[str, FloatArray]:
     rows = [
-        (each.get("core:frequency", math.nan), *place_from(each.get("spatial:emitter_bearing", {})))
+        (each.get("core:frequency", math.nan), *place_from(each.get("spatial:emitter_bearing", {}), all_round))
         for each in captures
     ]
     columns = zip(("carrier_hz", *PLACE_KEYS), np.array(rows, float).T, strict=True)

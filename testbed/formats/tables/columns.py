@@ -119,7 +119,8 @@ def resolve(cells: Sequence[str], wanted: Wanted) -> Columns | None:
         return {role: found[role][0] for role in roles if role in found}
 
     positions, values = (choose(_best(groups, found, wanted)) for groups in (POSITIONS, VALUES))
-    return Columns(cells, positions, values, choose(["sweep", *FACTS]))
+    depth = choose(["y"]) if positions.keys() & {"x", "z"} else {}
+    return Columns(cells, positions | depth, values, choose(["sweep", "tone_offset", *FACTS]))
 
 
 def _best(groups: Sequence[tuple[str, ...]], found: Mapping[str, object], wanted: Wanted) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""The JSON file beside an exported CSV, which holds what its five columns cannot."""
+"""The JSON file beside an exported CSV, which holds what its columns cannot."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,9 +7,8 @@ from pathlib import Path
 import numpy as np
 import orjson
 
-from estimator.arrays import FloatArray
 from testbed.formats.limits import MAX_METADATA_BYTES, check_size
-from testbed.formats.measurement import KEYS, Measurement
+from testbed.formats.measurement import Measurement, facts_from_json, facts_to_json
 from testbed.formats.refusals import about, refusing
 from testbed.storage.text import read_text
 
@@ -21,7 +20,7 @@ class Notes:
     path: Path
     sweeps: int
     shape: tuple[int, int]
-    facts: Mapping[str, FloatArray]
+    facts: Mapping[str, np.ndarray]
 
 
 def notes_path(path: Path) -> Path:
@@ -30,7 +29,7 @@ def notes_path(path: Path) -> Path:
 
 def write_notes(measurement: Measurement, path: Path) -> None:
     content = {"format": _NOTES_FORMAT, "sweeps": len(measurement.values), "shape": measurement.shape}
-    facts = {key: value.tolist() for key, value in measurement.facts.items()}
+    facts = facts_to_json(measurement.facts)
     path.write_bytes(orjson.dumps(content | facts, option=orjson.OPT_INDENT_2))  # NaN and infinity become null
 
 
@@ -44,5 +43,5 @@ def read_notes(path: Path) -> Notes | None:
         content = orjson.loads(text)
         rows, cols = map(int, content["shape"])
         check_size(sweeps := int(content["sweeps"]), 1)
-        facts = {key: np.array(content[key], float) for key in KEYS if key in content}
+        facts = facts_from_json(content)
     return Notes(beside, sweeps, (rows, cols), facts)

@@ -9,15 +9,15 @@ from pathlib import Path
 import numpy as np
 
 from estimator import InputError
-from estimator.arrays import ComplexArray, FloatArray
+from estimator.arrays import ComplexArray, FloatArray, IntArray
 from testbed.formats.hints import Hints
 from testbed.formats.importing.placing import first_repeat, locate
 from testbed.formats.importing.polar import doubt_angles, doubt_polar, from_polar
 from testbed.formats.limits import check_size
-from testbed.formats.measurement import Measurement
+from testbed.formats.measurement import LABEL, Measurement
 from testbed.formats.tables.columns import FACTS, Column
 from testbed.formats.tables.grouping import mean_by, sweep_of_each_line
-from testbed.formats.tables.notes import read_notes
+from testbed.formats.tables.notes import Notes, read_notes
 from testbed.formats.tables.table import Table, read_table
 from testbed.formats.tables.titles import parse_title, scale_of, suits, unit_or_default
 from testbed.quantities import parse_quantity
@@ -30,7 +30,8 @@ _SPELLED = {"hz": "Hz", "khz": "kHz", "mhz": "MHz", "ghz": "GHz", "db": "dB", "l
 def read_csv(path: Path, hints: Hints) -> Measurement:
     table, notes = read_table(path, hints), read_notes(path)
     if notes is not None:
-        hints = replace(hints, shape=hints.shape or notes.shape, first_index=hints.first_index or 0)
+        shape = notes.shape if hints.shape is None or "weights" in notes.facts else hints.shape
+        hints = replace(hints, shape=shape, first_index=hints.first_index or 0)
     _doubt_units(table)
     columns, titled_hz = table.columns, _carriers_in_titles(table) if hints.wide else None
     carriers_hz = _scaled(table, "carrier", columns.others["carrier"]) if "carrier" in columns.others else titled_hz
@@ -42,23 +43,41 @@ def read_csv(path: Path, hints: Hints) -> Measurement:
     facts = {key: column for key, column in facts.items() if not np.isnan(column).all()}
     antennas, slot = np.unique(layout.antennas, return_inverse=True)
     labels = _finite(table, "sweep", columns.others["sweep"]) if "sweep" in columns.others else np.zeros(len(slot))
-    sweep, sweeps = sweep_of_each_line(labels, slot, facts, notes)
+    tones, tone = _tones(table, notes)
+    sweep, sweeps = sweep_of_each_line(labels, cell := slot * len(tones) + tone, facts, notes)
     repeats = len(table.blocks)
-    check_size(sweeps * repeats, len(antennas))
-    if repeat := first_repeat(sweep * len(antennas) + slot):
+    check_size(sweeps * repeats, len(antennas) * len(tones))
+    if repeat := first_repeat(sweep * len(antennas) * len(tones) + cell):
         first, second = (table.line_numbers[row] for row in repeat)
         raise InputError(
             f"lines {first} and {second} give the same antenna in the same sweep; remove one, or name the column that "
             "tells them apart, such as --columns sweep=N, or z=Y if Y is the vertical"
         )
-    values = np.full((sweeps, repeats, len(antennas)), np.nan, complex)
-    values[sweep, :, slot] = _values(table)
+    values = np.full((sweeps, repeats, len(antennas), len(tones)), np.nan, complex)
+    values[sweep, :, slot, tone] = _values(table)
     facts = {key: np.repeat(mean_by(sweep, sweeps, column), repeats) for key, column in facts.items()}
+    facts[LABEL] = np.repeat(mean_by(sweep, sweeps, labels), repeats)
+    if "tone_offset" in columns.others:
+        facts["tone_offsets_hz"] = tones
     if titled_hz is not None:
         facts["carrier_hz"] = np.tile(titled_hz, sweeps)
     known = {**(notes.facts if notes else {}), **layout.facts, **facts}
     reading = {**layout.reading, **_reading(table), **({"notes": notes.path.name} if notes else {})}
-    return Measurement(layout.shape, antennas, values.reshape(-1, len(antennas)), known, reading)
+    each_sweep = (len(antennas), len(tones)) if "tone_offsets_hz" in known else (len(antennas),)
+    return Measurement(layout.shape, antennas, values.reshape(-1, *each_sweep), known, reading)
+
+
+def _tones(table: Table, notes: Notes | None) -> tuple[FloatArray, IntArray]:
+    """The tones' offsets, in the order of the notes or else rising, and each line's tone."""
+    column = table.columns.others.get("tone_offset")
+    offsets = np.zeros(len(table.line_numbers)) if column is None else _finite(table, "tone_offset", column)
+    tones = np.unique(offsets)
+    if notes is not None:
+        tones = notes.facts.get("tone_offsets_hz", tones)
+        if not np.isin(offsets, tones).all() or (column is None and len(tones) > 1):
+            raise InputError(f"its tones are not those that {notes.path.name} describes; remove that file")
+    order = np.argsort(tones)
+    return tones, order[np.searchsorted(tones[order], offsets)]
 
 
 def _units_of(table: Table, role: str, column: Column) -> np.ndarray:

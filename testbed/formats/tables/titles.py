@@ -8,7 +8,11 @@ from estimator import InputError
 from testbed.quantities import UNITS, WAVELENGTH, factor, plain, unit_named
 
 # The unit that each role is converted to, and is read in where none is given.
-_OWN_UNITS = {"x": "m", "z": "m", "range": "m", "carrier": "hz", "phase": "deg", "elevation": "deg", "azimuth": "deg"}
+_OWN_UNITS = {
+    **dict.fromkeys(("x", "y", "z", "range"), "m"),
+    **dict.fromkeys(("carrier", "tone_offset"), "hz"),
+    **dict.fromkeys(("phase", "elevation", "azimuth"), "deg"),
+}
 _LINEAR = {"lin": 1.0, "mv": 1e-3, "uv": 1e-6}
 _LEVELS = {
     "lin": "linear v u",  # U is an analyser's unit of a ratio
@@ -22,6 +26,7 @@ _OTHER_NAMES = {
     "col": "column col_index column_index",
     "antenna": "element",
     "x": "",
+    "y": "",
     "z": "",
     "re": "real real_part i",
     "im": "imag imaginary imaginary_part q",
@@ -29,13 +34,19 @@ _OTHER_NAMES = {
     "phase": "arg",
     "value": "complex iq",
     "carrier": "frequency freq",
+    "tone_offset": "tone_offsets",
     "noise_var": "",
     "elevation": "",
     "azimuth": "",
     "range": "",
 }
 # Analysers' words, which give way to any of the names above.
-_LOOSE_NAMES = {"phase": "angle ang cang phs pha", "mag": "mlog mlin ampl", "carrier": "stimulus", "antenna": "ant"}
+_LOOSE_NAMES = {
+    "phase": "angle ang cang phs pha",
+    "mag": "mlog mlin ampl",
+    "carrier": "stimulus",
+    "antenna": "ant beam",
+}
 _FILLER = re.compile(r"(?:trc?|trace|ch|channel)\d*|\d+|h|data|formatted|unwrapped|pos|position|index|number|no")
 _PARAMETER = re.compile(r"(?<![a-z])s[ _]?(?:[(\[](\d+), ?(\d+)[)\]]|(\d)[,_]?(\d)(?!\d))")
 ROLES = tuple(_OTHER_NAMES)

@@ -68,10 +68,10 @@ def _by_pattern(stems: Sequence[str], pattern: str, carrier_hz: float | None) ->
     pieces = re.split(r"\{([^{}]*)\}", re.sub(_SUFFIX.pattern + "$", "", pattern, flags=re.IGNORECASE))
     titles = [parse_title(each) for each in pieces[1::2]]
     roles = [title.role or "" for title in titles]
-    if not roles or len(set(roles)) < len(roles) or not any(set(roles) <= set(each) for each in POSITIONS):
+    if not roles or len(set(roles)) < len(roles) or not any(set(roles) <= set(each) for each in (*POSITIONS, "xyz")):
         raise InputError(f"--names {pattern} needs {{row}} and {{col}}, or {{x_mm}} and {{z_mm}}, or {{antenna}}")
     pieces[::2] = (re.escape(each).replace(r"\*", ".*?") for each in pieces[::2])
-    pieces[1::2] = (r"([-+]?\d+(?:[.,]\d+)?)" if role in ("x", "z") else r"(\d+)" for role in roles)
+    pieces[1::2] = (r"([-+]?\d+(?:[.,]\d+)?)" if role in ("x", "y", "z") else r"(\d+)" for role in roles)
     numbers = []
     for stem in stems:
         if (found := re.fullmatch("".join(pieces), stem, re.IGNORECASE)) is None:

@@ -49,7 +49,7 @@ def read_touchstone(path: Path, hints: Hints) -> Measurement:
         raise InputError("a Touchstone file holds one antenna; name the folder that has one for each")
     layout, ports, reading = _read_all(touchstone_files([path]), hints)
     antennas, first = np.array(list(ports)), next(iter(ports.values()))
-    if hints.carrier_hz is not None:
+    if hints.carrier_hz is not None and not hints.tones:
         values = at_carrier(ports, hints.carrier_hz)[None]
         reading["axes"] = "a file is an antenna; its frequencies are interpolated to the carrier"
         return Measurement(layout.shape, antennas, values, layout.facts, reading)

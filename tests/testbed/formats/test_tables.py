@@ -135,7 +135,7 @@ def test_the_measured_horn_scan_imports_with_flags_alone(imported, measured):
         ("row;col;re;im\n0;0;0,5;2\n0;1;1.234;2", (), "line 3, column 3: '1.234'"),
         ('row,col,re,im,note\n0,0,1,2,"a\n0,1,1,2,b', (), "quotation mark"),
         ("row,col,re,im\n0,0,1,2\n0,1,1,2\n0,0,1,2", (), "lines 2 and 4"),
-        ("x,y,re,im\n0,0,1,2\n0,1,1,2", (), "z=Y"),
+        ("x,up,re,im\n0,0,1,2\n0,1,1,2", (), "z=Y"),
         ("row,col,re,im\n0,0.5,1,2", (), "col 0.5 is not a whole number"),
         ("row,col,re,im\n0,-1,1,2", (), "col -1"),
         ("row,col,re,im\n1,1,1,2\n2,2,1,2", (), "--first-index 1"),
