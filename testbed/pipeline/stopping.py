@@ -17,7 +17,7 @@ from typing import Any
 from drivers.interrupts import stop_signals
 
 INTERRUPTED = 130  # the exit status
-_IMPORT_S = 10.0  # an import that takes longer is stuck, and is interrupted after all
+_IMPORT_S = 5.0  # an import that takes longer is stuck, and is interrupted after all
 _RETRY_S = 0.02
 
 _asked_at_s: list[float] = []
@@ -46,7 +46,8 @@ def stop_if_asked() -> None:
 def _interrupt(imports_before: int, number: int, frame: FrameType | None) -> None:
     global _put_off
     _asked_at_s.append(time.monotonic())
-    if _imports_under_way(frame) > imports_before and _asked_at_s[-1] - _asked_at_s[0] < _IMPORT_S:
+    is_loading = _imports_under_way(frame) > imports_before or (_put_off and not _is_ours(frame))
+    if is_loading and _asked_at_s[-1] - _asked_at_s[0] < _IMPORT_S:
         _put_off = True
         _thread.start_new_thread(_ask_again, (number,))  # not `threading`, whose locks the interrupted code may hold
     else:
@@ -57,6 +58,12 @@ def _ask_again(number: int) -> None:
     time.sleep(_RETRY_S)
     if _put_off:
         _thread.interrupt_main(signal.Signals(number))
+
+
+def _is_ours(frame: FrameType | None) -> bool:
+    """A library that has just been imported may still be setting itself up."""
+    module = frame.f_globals.get("__name__", "") if frame else ""
+    return module.partition(".")[0] in ("estimator", "calib", "drivers", "testbed")
 
 
 def _imports_under_way(frame: FrameType | None) -> int:
