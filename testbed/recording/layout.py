@@ -1,26 +1,21 @@
-"""Format version 1: how a header and a sweep map to attributes and dataset rows, in both directions."""
+"""How a sweep maps to dataset rows, in both directions."""
 
-import json
 import math
-import re
 import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from itertools import repeat
 from typing import Any
 
 import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from calib.hdf5 import check_format, dataset, stamp
-from estimator import Array, ChannelPath, InputError, Place
+from calib.hdf5 import dataset
+from estimator import ChannelPath, Place
+from estimator.paths import Visibility
+from testbed.recording.header import has
 from testbed.sweep import Header, Sweep
-from testbed.version import __version__
-
-KIND = "recording"
-FORMAT_VERSION = 1
-CONTINUES = "continues"  # the one byte that is set at a roll-over, by which a missing last part is known
 
 
 @dataclass(frozen=True)
@@ -28,7 +23,7 @@ class Column:
     """A dataset with one row for each sweep."""
 
     dtype: str
-    row_shape: tuple[int | str | None, ...]  # None stands for any length
+    row_shape: tuple[int | str | None, ...]  # None stands for any length; "tones" is absent where there is one
     meaning: str
     required: bool = False
 
@@ -38,12 +33,13 @@ COLUMNS = {
     "sweep": Column("<i8", (), "the sweep's number; a gap is a sweep lost to a fault", required=True),
     "time_s": Column("<f8", (), "seconds since the start of the run", required=True),
     "carrier_hz": Column("<f8", (), "the carrier", required=True),
-    "noise_var": Column("<f8", (), "noise variance per antenna; NaN where unknown", required=True),
-    "snapshots": Column("<c8", ("antennas",), "the uncalibrated value of each of `antennas`", required=True),
-    "flags": Column("u1", ("antennas",), "0 good; bit 0 clipped; bit 1 pilot lost"),
+    "noise_var": Column("<f8", (), "noise variance of one value; NaN where unknown", required=True),
+    "snapshots": Column("<c8", ("readings", "tones"), "the uncalibrated value of each antenna or beam", required=True),
+    "flags": Column("u1", ("readings",), "0 good; bit 0 clipped; bit 1 pilot lost"),
     "order": Column("<i4", (None,), "the switch states, as visited"),
     "place": Column("<f8", (3,), "the main source's known elevation_deg, azimuth_deg, range_m; NaN where unknown"),
     "truth": Column("<f8", (None, 5), "simulated paths: elevation_deg, azimuth_deg, range_m, gain_re, gain_im"),
+    "truth_details": Column("<f8", (None, 8), "delay_s, user; visibility: toward x, y, z, edge_m, width_m, depth"),
     "raw": Column("<i2", (None, None, None, 2), "I and Q counts by dwell, receiver and sample"),
 }
 SEALS = {
@@ -52,95 +48,20 @@ SEALS = {
 }
 
 
-@dataclass(frozen=True)
-class Part:
-    """Which file of which run this is. A long run rolls over from NAME.h5 to NAME.part2.h5, and so on."""
-
-    run_id: str
-    created: str  # ISO 8601
-    number: int = 1
-    software_version: str = __version__
-
-    def path_of(self, number: int, path: Path) -> Path:
-        """The name of the run's part `number`, given that this part lies at `path`."""
-        return path.with_name(f"{self._stem(path)}.part{number}{path.suffix}")
-
-    def later_paths(self, path: Path) -> dict[int, Path]:
-        """The files, of whatever run, that have the names of this run's later parts; by number, ascending."""
-        stem = self._stem(path)
-        name = re.compile(rf"{re.escape(stem)}\.part([1-9]\d*){re.escape(path.suffix)}", re.IGNORECASE)
-        numbers = {int(match[1]) for each in path.parent.glob("*.part*") if (match := name.fullmatch(each.name))}
-        paths = {number: self.path_of(number, path) for number in sorted(numbers) if number > self.number}
-        return {number: each for number, each in paths.items() if each.exists()}  # case may or may not matter
-
-    def _stem(self, path: Path) -> str:
-        return path.stem.removesuffix(f".part{self.number}") if self.number > 1 else path.stem
-
-
-def write_header(file: h5py.File, header: Header, part: Part) -> None:
-    stamp(file, KIND, FORMAT_VERSION)
-    file.attrs.update(
-        software_version=part.software_version,
-        created=part.created,
-        run_id=part.run_id,
-        part=part.number,
-        rows=header.array.rows,
-        cols=header.array.cols,
-        spacing_m=header.array.spacing_m,
-        carrier_hz=header.carrier_hz,
-        source=header.source,
-        radio=json.dumps(dict(header.radio)),
-    )
-    if header.seed is not None:
-        file.attrs["seed"] = header.seed
-    file["antennas"] = header.antennas.astype("<i4")
-    file["antennas"].attrs["meaning"] = "row * cols + col of each selected antenna, from 0"
-    file[CONTINUES] = np.uint8(0)
-    file[CONTINUES].attrs["meaning"] = "1 once the run has gone on to a next part"
-    if header.rig_toml:
-        file["rig"] = np.bytes_(header.rig_toml.encode())
-    if header.calibration:
-        file["calibration"] = np.frombuffer(header.calibration, np.uint8)
-
-
-def read_header(file: h5py.File, path: Path) -> tuple[Header, Part]:
-    check_format(file, path, KIND, FORMAT_VERSION)
-    stored = file.attrs
-    vertical_m, horizontal_m = stored["spacing_m"]
-    array = Array(int(stored["rows"]), int(stored["cols"]), (float(vertical_m), float(horizontal_m)))
-    array.check_carrier(float(stored["carrier_hz"]))
-    listed = dataset(file, "antennas", [None])
-    antennas = listed[: array.size + 1].astype(np.int64)
-    if not antennas.size or antennas[0] < 0 or antennas[-1] >= array.size or np.any(np.diff(antennas) <= 0):
-        raise InputError(f"'antennas' are not ascending antenna numbers of a {array.rows}x{array.cols} array")
-    header = Header(
-        array,
-        antennas,
-        float(stored["carrier_hz"]),
-        str(stored["source"]),
-        rig_toml=bytes(dataset(file, "rig", [])[()]).decode() if _has(file, "rig") else "",
-        radio=dict(json.loads(stored["radio"])),
-        seed=int(stored["seed"]) if "seed" in stored else None,
-        calibration=dataset(file, "calibration", [None])[()].tobytes() if _has(file, "calibration") else b"",
-    )
-    part = Part(str(stored["run_id"]), str(stored["created"]), int(stored["part"]), str(stored["software_version"]))
-    return header, part
-
-
-def continues(file: h5py.File) -> bool:
-    return _has(file, CONTINUES) and bool(dataset(file, CONTINUES, [])[()])
-
-
 def stored_row_type(file: h5py.File, header: Header) -> np.dtype[np.void]:
     """The packed record of one sweep in this file, once each dataset's shape has been checked."""
     capacity = len(dataset(file, "written", [None]))
     dataset(file, "checksum", [capacity])
+    named = {"readings": header.values_shape[:1], "tones": header.values_shape[1:]}
     fields = []
     for name, column in COLUMNS.items():
-        if column.required or _has(file, name):
-            shape = [len(header.antennas) if isinstance(each, str) else each for each in column.row_shape]
+        if column.required or has(file, name):
+            shape = [size for each in column.row_shape for size in (named[each] if isinstance(each, str) else [each])]
             fields.append((name, column.dtype, dataset(file, name, [capacity, *shape]).shape[1:]))
-    return np.dtype(fields)
+    row_type = np.dtype(fields)
+    if "truth_details" in (row_type.names or ()):
+        dataset(file, "truth", [capacity, row_type["truth_details"].shape[0], 5])
+    return row_type
 
 
 def row_type_for(sweeps: Sequence[Sweep]) -> np.dtype[np.void]:
@@ -151,7 +72,7 @@ def row_type_for(sweeps: Sequence[Sweep]) -> np.dtype[np.void]:
 
 def pack(sweeps: Sequence[Sweep], row_type: np.dtype[np.void]) -> NDArray[np.void]:
     rows = np.zeros(len(sweeps), row_type)
-    for name in {"place", "truth"} & set(row_type.names or ()):
+    for name in {"place", "truth", "truth_details"} & set(row_type.names or ()):
         rows[name] = np.nan
     for row, sweep in zip(rows, sweeps, strict=True):
         for name, value in _fields(sweep).items():
@@ -168,8 +89,8 @@ def unpack(rows: NDArray[np.void]) -> Iterator[Sweep]:
 
     scalars = (column(name, as_lists=True) for name in ("sweep", "time_s", "carrier_hz", "noise_var", "place", "truth"))
     arrays = (column(name) for name in ("snapshots", "flags", "order", "raw"))
-    for index, time_s, carrier_hz, noise_var, place, truth, values, flags, order, raw in zip(
-        *scalars, *arrays, strict=True
+    for index, time_s, carrier_hz, noise_var, place, truth, details, values, flags, order, raw in zip(
+        *scalars, column("truth_details", as_lists=True), *arrays, strict=True
     ):
         yield Sweep(
             index,
@@ -180,17 +101,13 @@ def unpack(rows: NDArray[np.void]) -> Iterator[Sweep]:
             flags=flags,
             order=order,
             place=None if place is None or math.isnan(place[0]) else Place.from_degrees(*place),
-            truth=None if truth is None else tuple(_path(*each) for each in truth if not math.isnan(each[0])),
+            truth=None if truth is None else _paths(truth, details),
             raw=raw,
         )
 
 
 def checksums(rows: NDArray[np.void]) -> NDArray[np.uint32]:
     return np.array([zlib.crc32(row.data) for row in rows.view(np.uint8).reshape(len(rows), rows.itemsize)], "<u4")
-
-
-def _has(file: h5py.File, name: str) -> bool:
-    return file.get(name, getlink=True) is not None
 
 
 def _fields(sweep: Sweep) -> dict[str, Any]:
@@ -206,6 +123,8 @@ def _fields(sweep: Sweep) -> dict[str, Any]:
         "truth": [(*_in_degrees(path), path.gain.real, path.gain.imag) for path in sweep.truth or ()] or None,
         "raw": sweep.raw,
     }
+    if any(path.delay_s is not None or path.user or path.visible for path in sweep.truth or ()):
+        fields["truth_details"] = [_details(path) for path in sweep.truth or ()]
     return {name: value for name, value in fields.items() if value is not None}
 
 
@@ -213,5 +132,23 @@ def _in_degrees(place: Place) -> tuple[float, float, float]:
     return math.degrees(place.elevation_rad), math.degrees(place.azimuth_rad), place.range_m
 
 
-def _path(elevation_deg: float, azimuth_deg: float, range_m: float, gain_re: float, gain_im: float) -> ChannelPath:
-    return ChannelPath(math.radians(elevation_deg), math.radians(azimuth_deg), range_m, complex(gain_re, gain_im))
+def _details(path: ChannelPath) -> tuple[float, ...]:
+    visible = path.visible
+    shadow = (*visible.toward, visible.edge_m, visible.width_m, visible.depth) if visible else (math.nan,) * 6
+    return math.nan if path.delay_s is None else path.delay_s, path.user, *shadow
+
+
+def _paths(truth: list[list[float]], details: list[list[float]] | None) -> tuple[ChannelPath, ...]:
+    return tuple(
+        ChannelPath(math.radians(elevation), math.radians(azimuth), range_m, complex(real, imaginary), **_named(*more))
+        for (elevation, azimuth, range_m, real, imaginary), more in zip(truth, details or repeat([]), strict=False)
+        if not math.isnan(elevation)
+    )
+
+
+def _named(delay_s: float = math.nan, user: float = math.nan, *shadow: float) -> dict[str, Any]:
+    if math.isnan(user):
+        return {}
+    x, y, z, edge_m, width_m, depth = shadow
+    visible = None if math.isnan(depth) else Visibility((x, y, z), edge_m, width_m, depth)
+    return {"delay_s": None if math.isnan(delay_s) else delay_s, "user": int(user), "visible": visible}

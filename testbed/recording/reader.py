@@ -11,7 +11,8 @@ import numpy as np
 
 from calib.hdf5 import open_hdf5, reading
 from estimator import InputError
-from testbed.recording.layout import Part, checksums, continues, read_header, stored_row_type, unpack
+from testbed.recording.header import Part, continues, read_header
+from testbed.recording.layout import checksums, stored_row_type, unpack
 from testbed.storage.files import check_input
 from testbed.storage.locks import bars_writer, is_locked
 from testbed.sweep import Sweep

@@ -11,7 +11,9 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.recording.layout import COLUMNS, CONTINUES, SEALS, Part, checksums, pack, write_header
+from estimator import InputError
+from testbed.recording.header import CONTINUES, Part, header_datasets, write_header
+from testbed.recording.layout import COLUMNS, SEALS, checksums, pack
 from testbed.storage import systems
 from testbed.sweep import Header, Sweep
 
@@ -24,7 +26,9 @@ class ReservedFile:
 
     def __init__(self, path: Path, header: Header, part: Part, row_type: np.dtype[np.void], capacity: int) -> None:
         self.part, self.row_type, self.capacity, self.filled = part, row_type, capacity, 0
-        header_bytes = 4 * len(header.antennas) + len(header.rig_toml.encode()) + len(header.calibration)
+        if (shape := row_type["snapshots"].shape) != header.values_shape:
+            raise InputError(f"a sweep's values have the shape {list(shape)}, not {list(header.values_shape)}")
+        header_bytes = sum(each.nbytes for each in header_datasets(header).values())
         self._file = path.open("x+b", buffering=0)
         try:
             # HDF5 crashes the process on a full disk, so prove that the space is there before it writes anything.
@@ -86,7 +90,7 @@ def _write_structure(
     """
     shapes = dict.fromkeys(SEALS, ()) | {name: row_type[name].shape for name in row_type.names or ()}
     with h5py.File(path, "w", libver="earliest", locking=False) as file:
-        write_header(file, header, part)
+        write_header(file, header, part, row_type.names or ())
         offsets = {CONTINUES: file[CONTINUES].id.get_offset()}
         for name, shape in shapes.items():
             column = (COLUMNS | SEALS)[name]

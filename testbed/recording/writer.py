@@ -10,8 +10,10 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Self
 
+from calib.hdf5 import open_hdf5, reading
 from estimator import InputError, RunError
-from testbed.recording.layout import Part, row_type_for
+from testbed.recording.header import Part, check_header, read_header
+from testbed.recording.layout import row_type_for
 from testbed.recording.reserved import ReservedFile
 from testbed.storage import systems
 from testbed.storage.files import already_there, check_output, is_stream, move, replacing, scratch_beside, write_failure
@@ -38,7 +40,8 @@ class Recorder:
         self._sweeps_per_file = sweeps_per_file or sweeps or OPEN_ENDED_SWEEPS_PER_FILE
         self._file: ReservedFile | None = None
         self._locks: list[Lock] = []  # of the first file, whose name stands for the whole run, and of the one in use
-        self._left: os.stat_result | None = None  # the last file, as the run left it
+        self._is_closed = False
+        check_header(header)
         check_names(self.path, force=force)
 
     def append(self, sweep: Sweep) -> None:
@@ -55,22 +58,20 @@ class Recorder:
 
     def stop(self) -> None:
         """End the run, so that its followers end too."""
-        if self._file and self._locks:
+        if self._file:
             self._file.close()
-            with suppress(OSError):
-                self._left = self.path.stat()
         while self._locks:
             self._locks.pop().close()
 
     def close(self) -> None:
         """End the run, and give back the room that it did not use."""
         self.stop()
-        left, self._left = self._left, None
-        if self._file and left:
+        if self._file and not self._is_closed:
+            self._is_closed = True
             try:
-                _shrink(self._file, self.path, self._header, left)
-            except OSError as error:
-                _log.warning("%s is whole, but keeps its unused room: %s", self.path, error.strerror or error)
+                _shrink(self._file, self.path, self._header)
+            except (OSError, InputError) as error:
+                _log.warning("%s keeps its unused room: %s", self.path, error)
 
     def __enter__(self) -> Self:
         return self
@@ -127,6 +128,7 @@ def write_recording(path: Path | str, header: Header, sweeps: Sequence[Sweep]) -
     """Write sweeps that are already at hand, as one file. It takes the place of `path` only once it is whole."""
     if not sweeps:
         raise InputError(f"{path}: there are no sweeps to write")
+    check_header(header)
     with (
         replacing(path) as scratch,
         closing(ReservedFile(scratch, header, _first_part(), row_type_for(sweeps), len(sweeps))) as file,
@@ -144,7 +146,7 @@ def _publish(scratch: Path, path: Path, force: bool) -> None:
         move(scratch, path)
 
 
-def _shrink(file: ReservedFile, path: Path, header: Header, left: os.stat_result) -> None:
+def _shrink(file: ReservedFile, path: Path, header: Header) -> None:
     """Put a copy with no unused rows in the place of a file that is mostly empty."""
     unused = file.capacity - file.filled
     if unused < file.filled or unused * file.row_type.itemsize < _SPARE_BYTES:
@@ -152,7 +154,9 @@ def _shrink(file: ReservedFile, path: Path, header: Header, left: os.stat_result
     with scratch_beside(path) as scratch:
         with closing(ReservedFile(scratch, header, file.part, file.row_type, file.filled)) as copy:
             copy.fill_from(file, path)
-        if os.path.samestat(left, path.stat()) and not is_locked(path):  # or another run has taken the name since
+        with open_hdf5(path) as there, reading(path):
+            is_ours = read_header(there, path)[1] == file.part  # another run may have taken the name since
+        if is_ours and not is_locked(path):
             move(scratch, path)
 
 

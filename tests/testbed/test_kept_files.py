@@ -11,6 +11,7 @@ from testbed.acquisition import replay
 
 RECORDINGS = Path(__file__).parents[2] / "recordings"
 VERSION_1 = RECORDINGS / "format-1"
+VERSION_2 = RECORDINGS / "format-2"
 
 
 def test_version_1_recording():
@@ -32,6 +33,22 @@ def test_version_1_calibration_and_rig():
     calibration, rig = calib.load(VERSION_1 / "calibration.h5"), load_rig(VERSION_1 / "rig.toml")
     assert (calibration.kind, calibration.quality.places, len(calibration.gains)) == ("over the air", 6, 16)
     assert (calibration.array, calibration.carrier_hz) == (rig.geometry, rig.carrier_hz)
+
+
+def test_version_2_recording():
+    with Recording(VERSION_2 / "recording.h5") as recording:
+        header, sweeps = recording.header, list(recording)
+    assert (header.array.is_grid, header.values_shape, header.note) == (False, (10, 6), "Ring, 2 users")
+    assert header.tone_users.tolist() == [0, 1] * 3 and header.tone_offsets_hz[-1] == 10e6
+    assert header.array.points()[3] == pytest.approx([0, 0.11, 0])
+    assert [sweep.index for sweep in sweeps] == [0, 1, 2]
+    for user, true in enumerate(sweeps[2].truth):
+        assert (true.user, np.degrees(true.azimuth_rad), true.delay_s) == pytest.approx(
+            [(0, 250, 20e-9), (1, 40, 45e-9)][user]
+        )
+        snapshot = sweeps[2].snapshot(header, user)
+        np.testing.assert_allclose(snapshot.values, snapshot.readings_of([true]), atol=0.05)
+    assert sweeps[2].truth[1].visible.depth == 0.5
 
 
 @pytest.mark.parametrize(("name", "method"), [("xl-28ghz", "antenna"), ("moving", "joint"), ("fading", "correlation")])

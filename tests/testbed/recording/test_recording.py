@@ -3,6 +3,7 @@ import math
 import os
 import re
 import zlib
+from dataclasses import asdict, replace
 
 import h5py
 import numpy as np
@@ -11,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from estimator import Array, ChannelPath, InputError, Place, RunError
+from estimator.paths import Visibility
 from testbed.recording import Recorder, Recording, write_recording
 from testbed.sweep import Header, Sweep
 
@@ -79,6 +81,59 @@ def test_round_trip(tmp_path_factory, seed, count, per_file, optional, rig):
             ):
                 assert want is None or got.coordinates == pytest.approx(want.coordinates)
             assert [each.gain for each in read.truth or ()] == [each.gain for each in written.truth or ()]
+
+
+RING = Array.from_positions([[0.1 * math.cos(turn), 0.1 * math.sin(turn), 0] for turn in range(6)])
+TONES = np.array([-2e6, 1e6, 3e6])
+
+
+@given(
+    free=st.booleans(),
+    more=st.sets(st.sampled_from(["tones", "users", "weights", "delay", "visible"])),
+    note=st.text(st.characters(exclude_categories=["Cs"], exclude_characters="\0"), max_size=9),
+)
+def test_round_trip_of_the_whole_model_in_the_oldest_version_that_holds_it(tmp_path_factory, free, more, note):
+    header = replace(
+        HEADER,
+        array=RING if free else HEADER.array,
+        tone_offsets_hz=TONES if more & {"tones", "users"} else None,
+        tone_users=np.array([0, 1, 0]) if "users" in more else None,
+        weights=np.exp(1j * np.arange(20)).reshape(5, 4) if "weights" in more else None,
+        note=note,
+    )
+    visible = Visibility((0.6, 0.0, 0.8), 0.1, 0.02, 0.3) if "visible" in more else None
+    details = {"delay_s": 3e-8 if "delay" in more else None, "visible": visible, "user": int("users" in more)}
+    truth = ChannelPath(0, math.pi, 2.0), ChannelPath(0, 1.5 * math.pi, gain=2j, **details)
+    values = 1j * np.arange(math.prod(header.values_shape)).reshape(header.values_shape)
+    path = tmp_path_factory.mktemp("trip") / "r.h5"
+    with Recorder(path, header) as recorder:
+        recorder.append(Sweep(0, 0.0, 2.4e9, values, flags=np.arange(header.readings) % 2, truth=truth))
+    with Recording(path) as recording, h5py.File(path) as file:
+        np.testing.assert_equal(asdict(recording.header), asdict(header))
+        (read,) = recording
+        assert read.truth == truth and np.array_equal(read.values, values)
+        assert file.attrs["format_version"] == (2 if free or more else 1)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"tone_offsets_hz": np.array([1e6, 1e6])}, "repeats"),
+        ({"tone_offsets_hz": np.arange(20_000.0)}, "past the limit"),
+        ({"tone_offsets_hz": TONES}, "shape"),
+        ({"tone_users": np.array([0])}, "for each of tone_offsets_hz"),
+        ({"tone_offsets_hz": TONES, "tone_users": np.array([0, -1, 0])}, "from 0"),
+        ({"weights": np.zeros((4, 4))}, "rank 0"),
+        ({"weights": np.ones((4, 5))}, "shape"),
+    ],
+)
+def test_an_impossible_header_is_neither_written_nor_read(path, change, message):
+    with pytest.raises(InputError, match=message):
+        write_recording(path, replace(HEADER, **change), [sweep(0)])
+    with h5py.File(path, "r+") as file:
+        file.update(change)
+    with pytest.raises(InputError, match=message):
+        Recording(path)
 
 
 def test_plain_h5py_reads_a_file_that_is_being_written(tmp_path):
@@ -194,7 +249,7 @@ def link_out(file, name):
     [
         (lambda file: file.attrs.pop("format"), "not a testbed recording"),
         (lambda file: file.attrs.update(format="xl-testbed calibration"), "is a calibration"),
-        (lambda file: file.attrs.update(format_version=2), "version 2.*upgrade"),
+        (lambda file: file.attrs.update(format_version=3), "version 3.*upgrade"),
         (lambda file: file.attrs.update(rows=10**6), "past the limit"),
         (lambda file: file.attrs.update(carrier_hz=2.4), "in hertz"),
         (lambda file: file.attrs.update(spacing_m=[-1, 1]), "positive"),
