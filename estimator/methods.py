@@ -21,6 +21,7 @@ METHODS = {
     "fbss-music": "estimator.baselines.music:SmoothedMusic",
     "ms-music": "estimator.baselines.music:MultiSnapshotMusic",
     "polar-omp": "estimator.baselines.polar_omp:PolarOmp",
+    "sage": "estimator.baselines.sage:Sage",
 }
 POOLING_METHODS = {"correlation", "ms-music"}  # these need the earlier sweeps, even when told that each is independent
 

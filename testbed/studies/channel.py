@@ -16,7 +16,7 @@ from testbed.studies.nmse import NmseStudy
 from testbed.studies.scenes import RANGES_M, SNRS_DB, Sweeps, complex_normal, draw_paths, noise_var_at, trial_rng
 
 PANEL, BOUND = "channel", "physical CRB"
-SLOW, SLOW_TRIALS = "polar-omp", 100
+SLOW, SLOW_TRIALS = ("polar-omp", "sage"), 100
 
 
 class ChannelNmse(NmseStudy):
@@ -28,9 +28,9 @@ class ChannelNmse(NmseStudy):
         super().__init__(settings)
         options = Options(independent=True, published_stop=settings.published_stop)
         self._antennas = np.array(settings.antennas)
-        # The dense dictionary is told the scenes' nearest range, which halves it.
+        # The dense dictionaries are told the scenes' nearest range, which halves them.
         self._methods = {
-            name: make_method(name, replace(options, min_range_m=RANGES_M[0]) if name == SLOW else options)
+            name: make_method(name, replace(options, min_range_m=RANGES_M[0]) if name in SLOW else options)
             for name in METHODS
         }
 
@@ -46,15 +46,16 @@ class ChannelNmse(NmseStudy):
         sweeps, curves = Sweeps.draw(rng, paths, settings, model), Trial()
         for name in list(self._methods):
             try:
-                skipped = name == SLOW and index >= SLOW_TRIALS
-                own = spherical if name == "joint" else model
+                skipped = name in SLOW and index >= SLOW_TRIALS
+                own = spherical if name in ("joint", "sage") else model
                 errors = [math.nan] * len(SNRS_DB) if skipped else self._errors(name, paths, own, noise, sweeps)
                 curves[Curve(PANEL, name, SNRS_DB)] = errors
             except InputError as error:
                 self.notes.append(f"{name} is left out: {error}")
                 del self._methods[name]
-        if index == 0 and SLOW in self._methods:
-            self.notes.append(f"{SLOW} is slow, so it runs on the first {SLOW_TRIALS} trials only")
+        if index == 0:
+            slow = (name for name in SLOW if name in self._methods)
+            self.notes += [f"{name} is slow, so it runs on the first {SLOW_TRIALS} trials only" for name in slow]
         bound = physical_bound(paths, settings.array, settings.carrier_hz, self._antennas, 1.0).channel_nmse
         curves[Curve(PANEL, BOUND, SNRS_DB)] = [bound * noise_var_at(snr_db) for snr_db in SNRS_DB]
         return curves

@@ -1,4 +1,4 @@
-"""What the paper's methods and every baseline promise alike."""
+"""What the paper's methods and its baselines promise alike."""
 
 from dataclasses import replace
 
@@ -12,7 +12,7 @@ from estimator.methods import METHODS, POOLING_METHODS
 from estimator.steering import fresnel
 from tests.estimator.paper.scenes import CARRIER_HZ, Scene, noise, without
 
-ALL = [name for name in METHODS if name != "joint"]
+ALL = [name for name in METHODS if name not in ("joint", "sage")]
 DECOUPLED = [name for name in ALL if name != "polar-omp"]
 ON_GRID = {"hf-omp", "hf-omp-ex", "polar-omp"}
 SCENE = Scene(places=((-20, 70, 1.5), (8, 110, np.inf), (38, 95, 2.5)), shape=(15, 45))
