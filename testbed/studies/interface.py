@@ -17,6 +17,7 @@ STUDIES = {
     "elevation-nmse": "testbed.studies.elevation:ElevationNmse",
     "elevation-crb": "testbed.studies.elevation:ElevationCrb",
     "channel-nmse": "testbed.studies.channel:ChannelNmse",
+    "precoding": "testbed.studies.precoding:Precoding",
 }
 DEFAULT_TRIALS = 5000
 MAX_TRIALS = 50_000

@@ -73,7 +73,7 @@ def test_channel_nmse_has_every_method_and_says_which_is_cut_short(cli, monkeypa
     assert set(curves) == {*METHODS, "physical CRB"}
     assert curves["joint"][30] == pytest.approx(curves["physical CRB"][30], abs=4)
     assert curves["joint"][30] < curves["antenna"][30] < -5
-    assert {(row["series"] == "polar-omp", row["trials"]) for row in rows_of("studies/channel-nmse.csv")} == {
+    assert {(row["series"] in ("polar-omp", "sage"), row["trials"]) for row in rows_of("studies/channel-nmse.csv")} == {
         (True, "1"),
         (False, "4"),
     }
@@ -83,8 +83,29 @@ def test_channel_nmse_has_every_method_and_says_which_is_cut_short(cli, monkeypa
 def test_methods_that_cannot_serve_the_rig_are_left_out(cli):
     Path("few.toml").write_text(load_rig("pluto-4x4").text.replace('kind = "all"', 'kind = "random"\ncount = 5'))
     outcome = cli("study", "channel-nmse", "--trials", 3, "--rig", "few.toml", "--spherical")
-    assert {series for _, series in curves_of("studies/channel-nmse.csv")} == {"joint", "polar-omp", "physical CRB"}
+    assert {series for _, series in curves_of("studies/channel-nmse.csv")} == {
+        "joint",
+        "polar-omp",
+        "sage",
+        "physical CRB",
+    }
     assert "antenna is left out" in outcome.err
+
+
+def test_precoding_ranks_the_methods_below_the_true_channel(cli):
+    outcome = cli("study", "precoding", "--trials", 2, "--sweeps", 50)
+    values = {
+        (row["panel"], row["series"], int(row["x"])): float(row["mean"]) for row in rows_of("studies/precoding.csv")
+    }
+    for figure in ("gain by SNR", "rate by SNR"):
+        ranked = [values[figure, name, 30] for name in ("measured antennas alone", "joint", "true channel")]
+        assert ranked == sorted(ranked)
+        assert values[figure, "antenna", 30] < values[figure, "joint", 30]
+    assert values["gain by SNR", "true channel", 0] == pytest.approx(10 * np.log10(15 * 155), abs=0.01)
+    assert values["gain by SNR", "measured antennas alone", 30] == pytest.approx(10 * np.log10(201), abs=2.5)
+    assert values["rate by antennas", "joint, random", 32] < values["rate by antennas", "joint, random", 400]
+    assert ("gain by antennas", "antenna", 32) not in values
+    assert "bit/s/Hz" in outcome.out
 
 
 def test_a_trial_does_not_depend_on_those_before_it():
