@@ -7,6 +7,7 @@ import signal
 COMMANDS = [
     "demo",
     "init",
+    "plan",
     "doctor",
     "capture",
     "estimate",

@@ -1,7 +1,5 @@
 """`testbed study`."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -9,9 +7,8 @@ from typer import Argument, Option
 
 from estimator import InputError
 from testbed.cli.options import Quiet, RigName, Seed
-from testbed.pipeline.stopping import stop_if_asked
-from testbed.studies.interface import DEFAULT_SWEEPS, DEFAULT_TRIALS, STUDIES, Settings, Table
-from testbed.views.console import stderr, stdout
+from testbed.cli.progress import print_table, progress
+from testbed.studies.interface import DEFAULT_SWEEPS, DEFAULT_TRIALS, STUDIES, Settings
 
 EXAMPLE = "testbed study channel-nmse --trials 200 --output studies"
 PAPERS_RIG = "xl-28ghz"
@@ -36,7 +33,7 @@ def command(
     ] = False,
     quiet: Quiet = False,
 ) -> None:
-    """Repeat one of the paper's simulations. An interrupted study resumes when run again."""
+    """Repeat one of the paper's simulations, or rate its beams. An interrupted study resumes when run again."""
     from testbed.rig import load_rig
     from testbed.studies.runner import run_study
 
@@ -45,34 +42,7 @@ def command(
     settings = Settings(name, *selection, seed or 0, sweeps, ideal_correlation, published_stop, spherical)
     if name != "channel-nmse" and (spherical or rig not in (None, PAPERS_RIG)):
         raise InputError(f"{name} runs on the paper's array and waves; only channel-nmse takes --rig and --spherical")
-    with _progress(name, trials, quiet) as on_progress:
+    with progress(name, trials, "trials", quiet) as on_progress:
         summary = run_study(settings, trials, output, scheduler, on_progress)
     if not quiet:
-        _print(summary)
-
-
-@contextmanager
-def _progress(name: str, trials: int, quiet: bool) -> Iterator[Callable[[int], None]]:
-    """A bar on a terminal; elsewhere, a line for each tenth."""
-    from rich.progress import MofNCompleteColumn, Progress
-
-    columns = *Progress.get_default_columns(), MofNCompleteColumn()
-    tenths_shown = set()
-    with Progress(*columns, console=stderr, disable=quiet or not stderr.is_terminal, transient=True) as bar:
-        task = bar.add_task(name, total=trials)
-
-        def show(done: int) -> None:
-            bar.update(task, completed=done)
-            if bar.disable and not quiet and 10 * done // trials not in tenths_shown:
-                tenths_shown.add(10 * done // trials)
-                stderr.print(f"{name}: {done} of {trials} trials")
-            stop_if_asked()
-
-        yield show
-
-
-def _print(table: Table) -> None:
-    cells = [[str(cell) for cell in row] for row in table]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    for first, *rest in cells:
-        stdout.print(first.ljust(widths[0]), *map(str.rjust, rest, widths[1:]))
+        print_table(summary)
