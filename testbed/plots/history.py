@@ -9,19 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, StrMethodFormatter
 
 from estimator import ChannelPath
+from testbed.plots.shapes import QUANTITIES
 from testbed.plots.style import colour_of, truth_of
 from testbed.results import Result
 
-QUANTITIES: dict[str, Callable[[Any], float]] = {
-    "elevation (deg)": lambda place: math.degrees(place.elevation_rad),
-    "azimuth (deg)": lambda place: math.degrees(place.azimuth_rad),
-    "range (m)": lambda place: place.range_m if place.range_m < math.inf else math.nan,
-    "power (dB)": lambda place: place.power_db if isinstance(place, ChannelPath) else math.nan,
-}
-
 
 def draw_history(panels: Sequence[Axes], history: Sequence[Result]) -> None:
-    """One panel for each of QUANTITIES. The truth is drawn in black; an import has no times, so sweeps are counted."""
+    """The first QUANTITIES, one in each panel. The truth is black. An import has no times, so sweeps are counted."""
     timed = any(result.sweep.time_s != result.sweep.index for result in history)
     found, true = defaultdict(list), []
     for result in history:
@@ -30,7 +24,7 @@ def draw_history(panels: Sequence[Axes], history: Sequence[Result]) -> None:
         for path in result.estimate.paths:
             found[colour_of(path.id)].append((when, path))
     size = 2.5 if len(history) > 30 else 6
-    for axes, (label, value) in zip(panels, QUANTITIES.items(), strict=True):
+    for axes, (label, value) in zip(panels, QUANTITIES.items(), strict=False):
         for colour, points in found.items():
             axes.plot(*zip(*((when, value(path)) for when, path in points), strict=True), "o", ms=size, color=colour)
         if true:

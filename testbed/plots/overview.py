@@ -9,9 +9,11 @@ from matplotlib.figure import Figure
 from estimator import InputError
 from testbed.pipeline.estimating import Estimation
 from testbed.plots.angles import draw_close_up, draw_spectrum
-from testbed.plots.history import QUANTITIES, draw_history
+from testbed.plots.delays import draw_angle_delay_map, draw_delay_profile
+from testbed.plots.history import draw_history
 from testbed.plots.phases import draw_phases
 from testbed.plots.scene import draw_scene
+from testbed.plots.shapes import QUANTITIES, has_delays
 from testbed.plots.style import truth_of
 from testbed.recording import Recording
 from testbed.results import Result
@@ -38,17 +40,22 @@ def results_to_draw(recording: Recording, estimation: Estimation, index: int | N
 def overview_figure(history: Sequence[Result], shown: Result, name: str) -> Figure:
     estimate = shown.estimate
     close_ups = [path for path in estimate.paths if path.elevation_std_rad or path.azimuth_std_rad][:_CLOSE_UPS]
-    heights = [4.0, *[1.9] * bool(close_ups), 2.4, 2.5]
+    wideband = has_delays(estimate.snapshot)
+    heights = [4.0, *[3.0] * wideband, *[1.9] * bool(close_ups), 2.4, 2.5]
     figure = Figure(figsize=(12, sum(heights) + 0.4), layout="constrained")
     top, *middle, phases, bottom = figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights)[:, 0]
     spectrum, scene = top.subplots(1, 2, width_ratios=(1.15, 1))
     draw_spectrum(spectrum, shown)
     draw_scene(scene, shown)
+    if wideband:
+        both, profile = middle.pop(0).subplots(1, 2, width_ratios=(1.15, 1))
+        draw_angle_delay_map(both, shown)
+        draw_delay_profile(profile, shown)
     for row in middle:
         for axes, path in zip(row.subplots(1, len(close_ups), squeeze=False)[0], close_ups, strict=True):
             draw_close_up(axes, shown, path)
     draw_phases(phases, shown)
-    draw_history(bottom.subplots(1, len(QUANTITIES), sharex=True), history)
+    draw_history(bottom.subplots(1, len(QUANTITIES) - (not wideband), sharex=True), history)
     title = [printable(name), f"sweep {shown.sweep.index}", estimate.method, *facts.quality(estimate)]
     title += ["+ marks the truth"] * bool(truth_of(shown))
     lines = [facts.joined(title), *(textwrap.shorten(f"Warning: {each}", 130) for each in estimate.warnings[:2])]

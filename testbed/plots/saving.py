@@ -10,13 +10,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def check_figure_name(path: Path) -> None:
+def check_figure_name(path: Path | str) -> None:
     """Call it before the work that the figure shows, so that a slip costs no time."""
-    if path.suffix.lower() not in (".png", ".pdf", ".svg"):
+    if Path(path).suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"{path}: a plot's name must end in .png, .pdf or .svg")
 
 
-def save_figure(figure: "Figure", path: Path, dpi: int = 130) -> None:
+def save_figure(figure: "Figure", path: Path | str, dpi: int = 130) -> None:
     check_figure_name(path)
     with replacing(path) as scratch:
         figure.savefig(scratch, dpi=dpi)

@@ -28,13 +28,18 @@ def read_metadata(path: Path) -> tuple[Fields, Sequence[Fields]]:
         raise InputError(f"its metadata is not valid JSON ({error}); correct it, or copy it again") from None
     if not isinstance(meta, dict) or "core:datatype" not in meta.get("global", {}):
         raise InputError("its metadata has no core:datatype under `global`, which SigMF requires")
-    return meta["global"], meta.get("captures") or [{}]
+    return _with_whole_counts(meta["global"]), [_with_whole_counts(each) for each in meta.get("captures") or [{}]]
+
+
+def _with_whole_counts(fields: Fields) -> Fields:
+    """Some programs write every number with a point."""
+    return {key: int(each) if isinstance(each, float) and each.is_integer() else each for key, each in fields.items()}
 
 
 def sigmf_files(path: Path) -> tuple[Path, Path]:
     """The metadata, and the file with the samples, which `core:dataset` may name and which may be compressed."""
     names = [path.with_suffix(".sigmf-data").name]
-    with suppress(InputError, KeyError, TypeError):  # a fault is named when the recording is read
+    with suppress(InputError, KeyError, TypeError, AttributeError):  # a fault is named when the recording is read
         names.insert(0, re.split(r"[/\\]", read_metadata(path)[0]["core:dataset"])[-1])
     choices = [path.parent / (name + suffix) for name in names for suffix in ("", *COMPRESSED_SUFFIXES)]
     return path.with_suffix(".sigmf-meta"), next((each for each in choices if each.is_file()), choices[0])

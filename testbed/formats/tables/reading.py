@@ -35,12 +35,14 @@ def read_csv(path: Path, hints: Hints) -> Measurement:
     _doubt_units(table)
     columns, titled_hz = table.columns, _carriers_in_titles(table) if hints.wide else None
     carriers_hz = _scaled(table, "carrier", columns.others["carrier"]) if "carrier" in columns.others else titled_hz
-    carrier_hz = hints.carrier_hz or (None if carriers_hz is None else float(np.median(carriers_hz)))
+    carrier_hz = hints.carrier_hz or (None if carriers_hz is None else float(np.median(np.nan_to_num(carriers_hz))))
     layout = locate({role: _finite(table, role, each, carrier_hz) for role, each in columns.positions.items()}, hints)
     facts = {
         FACTS[role]: _scaled(table, role, each, carrier_hz) for role, each in columns.others.items() if role in FACTS
     }
     facts = {key: column for key, column in facts.items() if not np.isnan(column).all()}
+    if "carrier_hz" in facts and hints.carrier_hz is None:
+        _finite(table, "carrier", columns.others["carrier"])
     antennas, slot = np.unique(layout.antennas, return_inverse=True)
     labels = _finite(table, "sweep", columns.others["sweep"]) if "sweep" in columns.others else np.zeros(len(slot))
     tones, tone = _tones(table, notes)

@@ -145,5 +145,5 @@ def _without_unit(text: str) -> tuple[list[str], str]:
         return words, ""
     is_name = all(word in _ALL_NAMES or _FILLER.fullmatch(word) or _PARAMETER.fullmatch(word) for word in last)
     if _is_unit(last[-1]) or (bracketed and not is_name):
-        return words[: -len(last)], parse_unit(" ".join(last[last[0] == "in" and len(last) > 1 :]))
+        return words[: -len(last)], parse_unit("".join(last[last[0] == "in" and len(last) > 1 :]))
     return words, ""
