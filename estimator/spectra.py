@@ -44,7 +44,9 @@ def angle_axes(snapshot: Snapshot) -> tuple[FloatArray, FloatArray]:
     counts = np.ptp(spans_deg, axis=1) / steps_deg
     if snapshot.weights is not None or not snapshot.array.is_grid:
         counts /= max(1, math.sqrt(counts.prod() * len(points) / _MAX_PRODUCTS))
-    elevations, azimuths = (np.linspace(*span, 2 * int(count / 2) + 1) for span, count in zip(spans_deg, counts, strict=True))
+    elevations, azimuths = (
+        np.linspace(span[0], span[1], 2 * int(count / 2) + 1) for span, count in zip(spans_deg, counts, strict=True)
+    )
     return np.radians(elevations), np.radians(azimuths)
 
 
@@ -70,8 +72,8 @@ def delays_of_interest(estimate: Estimate) -> tuple[float, float]:
     """The span that holds the paths and the profile's peak, with a few delay cells to spare."""
     delays_s, power = delay_profile(estimate.snapshot)
     found = [delays_s[power.argmax()], *(path.delay_s for path in estimate.paths if path.delay_s is not None)]
-    spare_s = max(8 / np.ptp(_tones(estimate.snapshot)), np.ptp(found) / 4)
-    return max(min(found) - spare_s, delays_s[0]), min(max(found) + 2 * spare_s, delays_s[-1])
+    spare_s = float(max(8 / np.ptp(_tones(estimate.snapshot)), np.ptp(found) / 4))
+    return float(max(min(found) - spare_s, delays_s[0])), float(min(max(found) + 2 * spare_s, delays_s[-1]))
 
 
 def angle_delay_map(estimate: Estimate, azimuth_rad: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -188,7 +190,7 @@ def _by_delay(snapshot: Snapshot, values: ComplexArray) -> tuple[FloatArray, Com
     comb = Comb.of(tones)
     bins = fft.next_fast_len(max(256, _PADDING * int(comb.teeth.max())))
     spread = np.zeros((len(values), bins), complex)
-    np.add.at(spread, (slice(None), comb.teeth), values * _taper(tones))
+    np.add.at(spread.T, comb.teeth, (values * _taper(tones)).T)
     steps = np.arange(*(math.ceil(each * comb.step_hz * bins) for each in comb.delays_s))
     return steps / (comb.step_hz * bins), fft.ifft(spread)[:, steps % bins]
 

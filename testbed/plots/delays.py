@@ -20,7 +20,9 @@ def draw_delay_profile(axes: Axes, result: Result) -> None:
         if not math.isnan(delay_ns := _delay_ns(path)):
             axes.axvline(delay_ns, color=colour_of(path.id), linewidth=1)
             axes.annotate(str(path.id), (delay_ns, 1), (3, 0), textcoords="offset points", color=colour_of(path.id))
-    axes.set(xlim=[each * 1e9 for each in delays_of_interest(result.estimate)], ylim=(max(in_db(power).min() - 3, -60), 5))
+    axes.set(
+        xlim=[each * 1e9 for each in delays_of_interest(result.estimate)], ylim=(max(in_db(power).min() - 3, -60), 5)
+    )
     axes.set(title="Delay profile", xlabel="delay (ns)", ylabel="power over the peak (dB)")
     axes.grid(alpha=0.3)
 

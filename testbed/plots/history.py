@@ -2,13 +2,11 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, StrMethodFormatter
 
-from estimator import ChannelPath
 from testbed.plots.shapes import QUANTITIES
 from testbed.plots.style import colour_of, truth_of
 from testbed.results import Result

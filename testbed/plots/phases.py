@@ -59,7 +59,12 @@ def _cuts(snapshot: Snapshot, values: Mapping[str, ComplexArray]) -> Iterator[Cu
     row, col = measured.sum(axis=1).argmax(), measured.sum(axis=0).argmax()
     numbers, (x, z) = np.arange(array.size).reshape(array.shape), array.positions()
     if array.cols > 1 or array.rows == 1:
-        yield f"Phase along row {row}", "x (m)", x[numbers[row]], {key: each[numbers[row]] for key, each in values.items()}
+        yield (
+            f"Phase along row {row}",
+            "x (m)",
+            x[numbers[row]],
+            {key: each[numbers[row]] for key, each in values.items()},
+        )
     if array.rows > 1:
         cut = numbers[:, col]
         yield f"Phase along column {col}", "z (m)", z[cut], {key: each[cut] for key, each in values.items()}

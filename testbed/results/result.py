@@ -10,3 +10,4 @@ from testbed.sweep import Sweep
 class Result:
     sweep: Sweep
     estimate: Estimate
+    user: int = 0

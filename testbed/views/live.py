@@ -49,8 +49,9 @@ class LiveView:
         if not self._with_paths:
             return Group(self._progress(), _line("Rate", facts.joined(rate)), antennas)
         paths = result.estimate.paths if result else ()
+        all_round = result is not None and result.estimate.snapshot.frame().all_round
         body = Table.grid(padding=(0, 1))
-        body.add_row(path_table(paths, most=HEIGHT + 1), sky_map(paths) if self._console.width >= 79 else "")
+        body.add_row(path_table(paths, most=HEIGHT + 1), sky_map(paths, all_round) if self._console.width >= 79 else "")
         heading = ["starting the estimator", *rate]
         if result:
             heading = [result.estimate.method, *rate, *facts.quality(result.estimate)]

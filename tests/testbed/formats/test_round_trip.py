@@ -111,3 +111,16 @@ def test_slips_harm_no_file(cli, recorded):
     ]:
         assert message in cli(*arguments, status=2).err
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_a_calibrated_export_has_the_gains_divided_out(cli):
+    gains = np.array([1, 2j, -0.5, 1 + 1j])
+    np.savez("in.npz", snapshots=np.tile(gains, (4, 1, 1)), carrier_hz=3e9, spacing_m=0.05, noise_var=1e-6)
+    cli("import", "in.npz", "rec.h5", "--azimuth-deg", 90)
+    cli("calibrate", "rec.h5", "--output", "cal.h5")
+    assert "holds no calibration" in cli("export", "rec.h5", "a.npz", "--calibrated", status=2).err
+    cli("export", "rec.h5", "a.npz", "--calibration", "cal.h5")
+    found = np.load("a.npz")
+    level = found["snapshots"][0, 0, 0]
+    np.testing.assert_allclose(found["snapshots"], level, 1e-4)
+    assert found["noise_var"] == pytest.approx(1e-6 * np.mean(abs(level / gains) ** 2), rel=1e-3)

@@ -4,11 +4,15 @@ import numpy as np
 import pytest
 from matplotlib.path import Path as Outline
 
-from estimator import Options, make_method
+from estimator import ChannelPath, Options, make_method
+from estimator.spectra import angle_spectrum
 from testbed import Recording, estimate_sweeps, load_rig, open_live
-from testbed.plots.angles import angle_spectrum, error_ellipse
 from testbed.plots.overview import overview_figure
+from testbed.plots.shapes import error_ellipse
+from testbed.results import Result
+from testbed.sweep import Sweep
 from tests.estimator.joint.scenes import Scene
+from tests.estimator.test_spectra import TONES, estimate_of
 
 
 @pytest.mark.parametrize(("suffix", "mark"), [("png", b"\x89PNG"), ("pdf", b"%PDF"), ("svg", b"<?xml")])
@@ -58,7 +62,21 @@ def test_the_spectrum_peaks_at_a_near_source():
 def test_the_ellipse_holds_the_truth_95_times_in_100():
     scene, rng = Scene(((30, 50, 6.0),), (1,)), np.random.default_rng(0)
     method = make_method(options=Options(independent=True))
-    outlines = [error_ellipse(method.estimate(scene.snapshot(rng)).paths[0]) for _ in range(300)]
+    estimates = [method.estimate(scene.snapshot(rng)) for _ in range(300)]
+    outlines = [error_ellipse(each.paths[0], each.snapshot) for each in estimates]
     assert np.mean([Outline(np.transpose(each)).contains_point((50, 30)) for each in outlines]) == pytest.approx(
         0.95, abs=0.035
     )
+
+
+@pytest.mark.parametrize(("rig", "azimuth_deg"), [("grid", 60), ("beams", 130), ("ring", 330), ("ring", 200)])
+def test_a_wideband_path_is_on_the_same_side_in_every_picture(rig, azimuth_deg):
+    path = ChannelPath(0.3, np.radians(azimuth_deg), 2.0, 1, 0.01, 0.01, 0.1, id=1, delay_s=40e-9)
+    estimate = estimate_of(rig, [path], TONES)
+    result = Result(Sweep(0, 0, 3e9, estimate.snapshot.values, truth=(path,)), estimate)
+    panels = {axes.get_title(): axes for axes in overview_figure([result], result, "r.h5").axes}
+    assert {"Delay profile", "Delay over time"} <= panels.keys()
+    for title in ("Angle spectrum, seen from the array", "Angle and delay", "Scene from above"):
+        (label,) = [each for each in panels[title].texts if each.get_text().startswith("1")]
+        is_right = panels[title].transLimits.transform(label.xy)[0] > 0.5
+        assert is_right == (np.cos(path.azimuth_rad) > 0), title

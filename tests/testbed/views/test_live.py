@@ -67,7 +67,9 @@ def test_the_view_keeps_one_size_within_80_by_24_and_shows_the_run(source):
 
 def test_the_map_has_elevation_up_and_azimuth_across():
     lines = sky_map([ChannelPath(np.pi / 4, np.pi / 2, id=7), ChannelPath(0, np.pi, id=13)]).plain.splitlines()
-    assert (lines[2][:5], lines[2][5 + 9], lines[4][:5], lines[4][-1]) == ("  45│", "7", "el 0│", "3")
+    assert (lines[2][:5], lines[2][5 + 9], lines[4][:5], lines[4][5]) == ("  45│", "7", "el 0│", "3")
+    behind = sky_map([ChannelPath(0, np.radians(330), id=1), ChannelPath(0, np.radians(210), id=2)], all_round=True)
+    assert behind.plain.splitlines()[4] == "el 0│···2···········1···"
 
 
 def test_cells():
