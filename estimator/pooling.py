@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from itertools import chain
 
 import numpy as np
 
@@ -27,12 +26,10 @@ def pool(snapshots: Iterable[Snapshot]) -> Snapshot:
     sweeps = iter(snapshots)
     if (first := next(sweeps, None)) is None:
         raise InputError("there is no sweep to pool")
-    if (second := next(sweeps, None)) is None:
-        return first
-    sums = _Sums(first)
-    for snapshot in chain([first, second], sweeps):
-        sums.add(snapshot)
-    return sums.mean()
+    gathered = Pool(first)
+    for snapshot in sweeps:
+        gathered.add(snapshot)
+    return gathered.mean()
 
 
 @dataclass(slots=True)
@@ -45,8 +42,11 @@ class _Held:
     turn: complex = 0  # as it stands in the sum of the turned sweeps
 
 
-class _Sums:
-    """Weighted sums for each antenna or beam, and tone: of the sweeps as they came, and of the turned sweeps."""
+class Pool:
+    """`pool`, a sweep at a time: it starts with the first, `add` takes each later one, and `mean` gives the result.
+
+    It keeps weighted sums for each antenna or beam, and tone: of the sweeps as they came, and of the turned sweeps.
+    """
 
     def __init__(self, first: Snapshot) -> None:
         shape = (first.array.size if first.weights is None else len(first.weights), *first.values.shape[1:])
@@ -57,6 +57,8 @@ class _Sums:
         self.phases = 0  # the sweeps that share a reading with an earlier one
         self.block: list[_Held] = []
         self.anchored = False  # whether an earlier block has fixed the pool's phase
+        self.sweeps = 0
+        self.add(first)
 
     def add(self, snapshot: Snapshot) -> None:
         _check_alike(self.first, snapshot)
@@ -64,6 +66,7 @@ class _Sums:
         weights = _weights_of(snapshot, self.first.noise_var)
         values = np.where(weights > 0, snapshot.values, 0).astype(complex)
         held = _Held(rows, weights * values, weights)
+        self.sweeps += 1
         self.noise_known &= snapshot.noise_var is not None
         self.excluded.update(snapshot.excluded)
         self.listed[rows] = True
@@ -94,6 +97,8 @@ class _Sums:
         self.block, self.anchored = [], True
 
     def mean(self) -> Snapshot:
+        if self.sweeps == 1:
+            return self.first
         self._settle()
         rows = np.flatnonzero(self.listed)
         weights = np.where(self.weights[rows] > 0, self.weights[rows], np.nan)
