@@ -12,6 +12,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from drivers.ad9361 import PILOT_COUNTS
 from drivers.pyadi.chips import chips_of
 from drivers.pyadi.connecting import connect
 from drivers.pyadi.tuning import tune
@@ -39,6 +40,8 @@ def bare_sweep_s(rig: Rig, uri: str, sweeps: int) -> float:
     """Plain pyadi-iio: read-modify-write the GPO pins of each switch that must move, and call rx()."""
     board = connect(uri, rig.setup.model)
     tune(board, rig.setup)
+    board.tx_enabled_channels, board.tx_cyclic_buffer = [0], True
+    board.tx(PILOT_COUNTS * rig.setup.pilot_period())  # or the emulator would have less to do
     board.rx_buffer_size = rig.setup.block_samples
     board._rxadc.set_kernel_buffers_count(1)
     chips = [chips_of(board)[switch.chip] for switch in rig.tables.switch if isinstance(switch, GpoSettings)]
@@ -56,6 +59,7 @@ def bare_sweep_s(rig: Rig, uri: str, sweeps: int) -> float:
             board.rx()
     elapsed_s = time.perf_counter() - started_s
     board.rx_destroy_buffer()
+    board.tx_destroy_buffer()
     return elapsed_s / sweeps
 
 
@@ -82,4 +86,4 @@ def main(presets: list[str]) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:] or ["pluto-4x4", "fmcomms5-8x16"]))
+    sys.exit(main(sys.argv[1:] or ["pluto-4x4", "fmcomms5-8x16", "pluto-wideband-4x4"]))

@@ -5,10 +5,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+import numpy as np
+
 from drivers.ad9361 import FULL_SCALE, SILENT_DB
 from estimator import InputError
 from estimator.arrays import ComplexArray
 
+_TONE_SAMPLES = 4096
 NOT_COHERENT = (
     "with one receiver and a switch timed by the host, each block starts at an unknown phase, so the antennas cannot "
     "be compared; feed a second receiver with a fixed reference antenna or a cabled copy of the pilot"
@@ -25,14 +28,22 @@ class RadioSetup:
     bandwidth_hz: int
     rx_gain_db: tuple[float, ...]  # one for each receiver to be read
     tx_gain_db: float | None  # None where an outside transmitter sends the pilot
-    pilot_offset_hz: float  # from the LO
+    pilot_offset_hz: float  # from the LO; 0 for a wide pilot
     block_samples: int  # for each receiver in one read, settling included
     options: Mapping[str, Any]  # the rig's [radio.options], for plug-ins
     tracking: Mapping[str, bool] = field(default_factory=dict)  # an AD9361's correction loops, by rig key
+    waveform: ComplexArray | None = field(default=None, compare=False)  # a wide pilot; see `pilot_period`
 
     @property
     def receivers(self) -> int:
         return len(self.rx_gain_db)
+
+    def pilot_period(self) -> ComplexArray:
+        """What to send over and over, with a peak of 1. A tone makes whole turns, so that it repeats without a step."""
+        if self.waveform is not None:
+            return self.waveform
+        turns = round(_TONE_SAMPLES * self.pilot_offset_hz / self.sample_rate_hz)
+        return np.exp(2j * np.pi * turns * np.arange(_TONE_SAMPLES) / _TONE_SAMPLES)
 
     def as_settings(self) -> dict[str, Any]:
         """The `Radio.settings` of a radio that does just what it is asked."""

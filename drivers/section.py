@@ -3,12 +3,17 @@
 from difflib import get_close_matches
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag, model_validator
 
 from estimator.limits import MAX_ANTENNAS
 
 Index = Annotated[int, Field(ge=0, lt=MAX_ANTENNAS)]
 RowCol = Annotated[list[Index], Field(min_length=2, max_length=2)]
+# [row, col] on a grid, or a free antenna's number. The tags are bracketed so that the reader can tell them from keys.
+Antenna = Annotated[
+    Annotated[RowCol, Tag("<pair>")] | Annotated[Index, Tag("<number>")],
+    Discriminator(lambda name: "<pair>" if isinstance(name, list) else "<number>"),
+]
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
 
 

@@ -47,7 +47,12 @@ def capture(rig, sweeps=4, seed=1, **options):
 
 
 def true_values(rig, truth):
-    return channel_of(truth, rig.geometry, rig.carrier_hz, rig.antennas)
+    def of(paths, tones=None):
+        return channel_of(paths, rig.geometry, rig.carrier_hz, rig.antennas, tone_offsets_hz=tones)
+
+    if not rig.comb:
+        return of(truth)
+    return sum(of([path], rig.comb.offsets_hz) * (rig.comb.tone_users == path.user) for path in truth)
 
 
 def snr_db(rig, sweeps, truth=None):

@@ -10,7 +10,8 @@ from drivers.emulator.attributes import CORE_DIVIDER, share_clock, write_attribu
 from drivers.emulator.chips import LEFTOVERS, Synchronisation, hears, sends
 from drivers.emulator.context import SYNC, Device, Key, devices_of
 from drivers.emulator.switches import SwitchBank
-from drivers.simulator.radio import Simulator, World
+from drivers.simulator.radio import Simulator
+from drivers.simulator.world import World
 from estimator.arrays import ComplexArray, IntArray
 
 _GAIN_PHASE_RAD_PER_DB = math.radians(3)
@@ -40,7 +41,7 @@ class Board:
         self.synchronisation = Synchronisation(self.chips)
         self._adc = next(device for device in self.devices.values() if device.lanes and not device.transmits)
         self._dac = next(device for device in self.devices.values() if device.transmits)
-        self._tone: tuple[float, float] | None = None  # of the transmit buffer: cycles per sample, and counts
+        self.sent: ComplexArray | None = None  # the transmit buffer, in counts
         self._adjusted_for: int | None = None  # the block size, unless a setting has changed since
         self.restart_sweep()
 
@@ -63,11 +64,8 @@ class Board:
             self._settle()
 
     def transmit(self, samples: ComplexArray | None) -> None:
-        """Repeat `samples` on the first transmitter, of which only the strongest tone is heard; None stops that."""
-        self._tone = self._adjusted_for = None
-        if samples is not None:
-            spectrum = abs(np.fft.fft(samples)) / len(samples)
-            self._tone = float(np.fft.fftfreq(len(samples))[spectrum.argmax()]), float(spectrum.max())
+        """Repeat `samples` on the first transmitter; None stops that."""
+        self.sent, self._adjusted_for = samples, None
 
     def restart_sweep(self) -> None:
         self._unvisited.clear()
@@ -122,22 +120,32 @@ class Board:
                 self._adjusted_for = None
         return self._adjusted_for is None
 
-    def _pilot(self) -> tuple[float, float]:
-        """Its offset from the receivers' LO, rescaled to the rig's sample rate, and its amplitude beside the rig's."""
-        chip, setup = self.chips[0], self._setup
+    def _pilot(self) -> tuple[float, float, ComplexArray | None]:
+        """Its offset from the receivers' LO at the rig's sample rate, its amplitude beside the rig's, and its waveform.
+
+        A rig with a comb hears the whole transmit buffer, and any other only the strongest tone.
+        """
+        chip, setup, waveform = self.chips[0], self._setup, None
         rate_hz = chip.number("sampling_frequency", "INPUT", "voltage0")
         rx_lo_hz, tx_lo_hz = (chip.number("frequency", "OUTPUT", f"altvoltage{side}") for side in (0, 1))
         if setup.tx_gain_db is None:
             frequency_hz, amplitude = setup.lo_hz + setup.pilot_offset_hz, 1.0
         else:
             tx_rate_hz = rate_hz / self._dac.divider
-            cycles, counts = self._tone or self._generated_tone(tx_rate_hz)
+            if setup.waveform is None:
+                cycles, counts = self._strongest_tone(tx_rate_hz)
+            else:
+                cycles, counts, waveform = 0.0, float(self.sent is not None), self.sent
             excess_db = chip.number("hardwaregain", "OUTPUT", "voltage0") - setup.tx_gain_db
             frequency_hz = tx_lo_hz + cycles * tx_rate_hz
             amplitude = sends(chip) * counts / PILOT_COUNTS * 10 ** (excess_db / 20)
         cycles = (frequency_hz - rx_lo_hz) / (rate_hz / self._adc.divider)
-        return cycles * setup.sample_rate_hz, amplitude if abs(cycles) < 0.5 else 0.0
+        return cycles * setup.sample_rate_hz, amplitude if abs(cycles) < 0.5 else 0.0, waveform
 
-    def _generated_tone(self, rate_hz: float) -> tuple[float, float]:
+    def _strongest_tone(self, rate_hz: float) -> tuple[float, float]:
+        """In cycles per sample and counts: of the transmit buffer, or else of the first tone generator."""
+        if self.sent is not None:
+            spectrum = abs(np.fft.fft(self.sent, norm="forward"))
+            return float(np.fft.fftfreq(len(spectrum))[spectrum.argmax()]), float(spectrum.max())
         on, scale, frequency_hz = (self._dac.number(name, "OUTPUT", "altvoltage0") for name in _GENERATOR)
         return frequency_hz / rate_hz, on * scale * _DAC_FULL_SCALE

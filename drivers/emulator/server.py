@@ -14,7 +14,7 @@ from drivers.emulator.board import Board
 from drivers.emulator.iiod import Daemon, Faults
 from drivers.emulator.switches import SwitchBank
 from drivers.pyadi.radio import EMULATED_SWITCHES
-from drivers.simulator.radio import World
+from drivers.simulator.world import World
 from drivers.switches.settings import SwitchSettings
 from estimator import InputError, RunError
 

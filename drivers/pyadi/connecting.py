@@ -31,8 +31,8 @@ def checked_uri(uri: str | None) -> str:
     return f"{scheme}:{address}"
 
 
-def connect(uri: str, model: str) -> Any:
-    """The pyadi-iio object of a board that has the model's devices and two receivers on each chip."""
+def connect(uri: str, model: str, receivers: int = 2) -> Any:
+    """The pyadi-iio object of a board that has the model's devices and enough receivers."""
     adi, iio = load_library(uri)
     try:
         context = iio.Context(uri)  # not left to pyadi-iio, which turns every cause into "No device found"
@@ -49,12 +49,14 @@ def connect(uri: str, model: str) -> Any:
         hint = 'radio.model = "fmcomms5"' if "cf-ad9361-A" in found else "radio.model and --uri"
         raise InputError(f"radio.model is {model}, but the radio at {uri} has no device {missing[0]}; check {hint}")
     if model != "fmcomms5":
-        if not context.find_device("cf-ad9361-lpc").find_channel("voltage3"):
+        if context.find_device("cf-ad9361-lpc").find_channel("voltage3"):
+            return adi.ad9361(uri_ctx=context)
+        if receivers > 1:
             raise InputError(
                 f"the radio at {uri} has one receiver, so the rig is not phase-coherent: {NOT_COHERENT}. On a Pluto of "
                 "revision C or D, enable the second with `fw_setenv mode 2r2t`; see docs/hardware.md"
             )
-        return adi.ad9361(uri_ctx=context)
+        return adi.ad9364(uri_ctx=context)
     board = adi.FMComms5.__new__(adi.FMComms5)
     board._ctx = context  # this class takes only a URI, but keeps a context that it finds
     board.__init__(uri)

@@ -1,7 +1,8 @@
-"""A 2R2T Pluto, any other AD9361 board, or an FMComms5."""
+"""A Pluto, any other AD9361 board, or an FMComms5."""
 
 import errno
 import logging
+import math
 import re
 import time
 import traceback
@@ -14,13 +15,13 @@ from drivers.ad9361 import PILOT_COUNTS, SILENT_DB, USUAL_KERNEL_BUFFERS
 from drivers.interface import RadioSetup
 from drivers.pyadi.chips import chips_of
 from drivers.pyadi.connecting import checked_uri, connect
-from drivers.pyadi.tuning import set_tx_gain, silence, tune
+from drivers.pyadi.tuning import check_tx_gain, set_tx_gain, silence, tune
 from drivers.switches.gpo import Registers
 from estimator import InputError, RunError
 from estimator.arrays import ComplexArray
 
 EMULATED_SWITCHES = "xl_testbed_switches"  # a context attribute that only our emulator has: "index:tcp_port ..."
-_PILOT_SAMPLES = 4096
+_FEWEST_SENT_SAMPLES, _SENT_WORD_SAMPLES = 4096, 4  # the FPGA moves whole words, and a tiny loop would starve it
 _TIMEOUT_S = 5.0
 _BUSY_ATTEMPTS, _BUSY_WAIT_S = 20, 0.1
 
@@ -30,7 +31,7 @@ class IioRadio:
         if setup.model == "other":
             raise InputError('radio.model is "other", but --driver iio drives "pluto", "ad9361" and "fmcomms5"')
         self._setup, self._uri = setup, checked_uri(uri)
-        self._board = connect(self._uri, setup.model)
+        self._board = connect(self._uri, setup.model, setup.receivers)
         self._timeout_s = _TIMEOUT_S + 2 * setup.block_samples / setup.sample_rate_hz
         # iiod 1.x queues our one buffer again as soon as it has sent it, so it fills before the switch moves.
         self._stale_blocks = int(self._board.ctx.version[0] >= 1)
@@ -69,6 +70,10 @@ class IioRadio:
         del board  # which ends the connection: USB allows only one
         if self._transmitting and not silent:
             self._silence_afresh()
+
+    def check_sending(self) -> None:
+        """Raises OSError if the radio is lost, and RunError if its gain has been changed."""
+        check_tx_gain(self._board, self.settings["tx_gain_db"])
 
     def registers(self, chip: int) -> Registers:
         return chips_of(self._board)[chip]
@@ -132,19 +137,19 @@ class IioRadio:
         raise OSError("its receive buffer is busy; close the other program that uses the radio")
 
     def _send_pilot(self, gain_db: float) -> float:
-        """A whole number of cycles, so that the buffer repeats without a step."""
-        board, setup = self._board, self._setup
-        cycles = round(_PILOT_SAMPLES * setup.pilot_offset_hz / setup.sample_rate_hz)
+        board, period = self._board, self._setup.pilot_period()
+        whole = math.lcm(len(period), _SENT_WORD_SAMPLES)
+        samples = np.resize(period, whole * math.ceil(_FEWEST_SENT_SAMPLES / whole))
         self._transmitting = True
         board.tx_enabled_channels = [0]
         board.tx_cyclic_buffer = True
-        board.tx(np.round(PILOT_COUNTS * np.exp(2j * np.pi * cycles * np.arange(_PILOT_SAMPLES) / _PILOT_SAMPLES)))
+        board.tx(np.round(PILOT_COUNTS * samples))
         return set_tx_gain(board, gain_db)
 
     def _silence_afresh(self) -> None:
         """The connection is gone, but the radio may well be up, and sending."""
         with suppress(OSError, RunError, InputError):
-            if _silenced(board := connect(self._uri, self._setup.model)):
+            if _silenced(board := connect(self._uri, self._setup.model, self._setup.receivers)):
                 _restore_buffer_count(board)
                 return
         logging.getLogger(__name__).warning(

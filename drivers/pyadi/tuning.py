@@ -83,7 +83,7 @@ def tune(board: Any, setup: RadioSetup) -> dict[str, Any]:
         if rate.is_offered(core):
             rate.write(core, first["sample_rate_hz"])
     lanes = [(chip, setting) for chip in chips for setting in _RX_GAINS]  # after the LO, which sets their range
-    gains_db = [_set_gain(*lane, gain) for lane, gain in zip(lanes, setup.rx_gain_db, strict=True)]
+    gains_db = [_set_gain(*lane, gain) for lane, gain in zip(lanes, setup.rx_gain_db, strict=False)]
     if len(chips) > 1:
         synchronise(*chips)
     return first | {"rx_gain_db": gains_db}
@@ -112,11 +112,16 @@ def set_tx_gain(board: Any, gain_db: float) -> float:
     return _TX_GAINS[0].write(board._ctrl, gain_db)
 
 
+def check_tx_gain(board: Any, gain_db: float) -> None:
+    _TX_GAINS[0].read_back(board._ctrl, gain_db)
+
+
 def silence(board: Any) -> None:
     """Attenuate every transmitter fully, and zero the tone generators that take over when a buffer goes."""
     for chip in chips_of(board):
         for setting in _TX_GAINS:
-            setting.write(chip, SILENT_DB)
+            if chip.find_channel(setting.channel, True):  # a Pluto as it is sold has one
+                setting.write(chip, SILENT_DB)
     for core in filter(None, (board._txdac, getattr(board, "_txdac_chip_b", None))):
         for channel in core.channels:
             if channel.id.startswith("altvoltage"):

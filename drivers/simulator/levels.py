@@ -22,7 +22,7 @@ class Levels:
     reference_noise_var: float
 
 
-def levels_for(channel_power: float, snr_db: float, level_dbfs: float, samples: int) -> Levels:
+def levels_for(channel_power: float, snr_db: float, level_dbfs: float, samples: float) -> Levels:
     """Signal and noise together fill `level_dbfs`, as if the gain had been set with care.
 
     After `samples` are averaged, 1 / SNR = (noise / signal + reference noise / reference^2) / samples.

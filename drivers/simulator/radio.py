@@ -1,79 +1,72 @@
 """The simulated radio and its switch."""
 
-import cmath
-import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from drivers.ad9361 import FULL_SCALE
-from drivers.interface import RadioSetup
+from drivers.simulator.elements import Elements
 from drivers.simulator.levels import levels_for
 from drivers.simulator.network import Network
-from drivers.simulator.scene import Scene
-from drivers.simulator.settings import SimulationSettings
-from drivers.wiring import Wiring
-from estimator import Array, ChannelPath, Place, channel_of
+from drivers.simulator.pilots import Repeated, Tone
+from drivers.simulator.scene import Scene, against_strongest
+from drivers.simulator.world import World
+from estimator import Place, channel_of
 from estimator.arrays import ComplexArray
+from estimator.model.waves import sum_of_paths
 
 _HOST_DELAY_S = 1e-3  # what a dwell takes beyond its samples
-
-
-@dataclass(frozen=True, eq=False)
-class World:
-    """All that the simulator needs to know of a rig."""
-
-    array: Array
-    carrier_hz: float
-    wiring: Wiring
-    setup: RadioSetup
-    inverted: bool  # a converter mirrors the spectrum
-    kept_samples: int  # of each block, by the demodulator
-    settings: SimulationSettings
+_CENTRE = np.zeros((1, 3))
 
 
 class Simulator:
     """Both a `Radio` and a `Switch`. The scene holds still until `next_sweep`.
 
-    Receiver r gives round(gain_r (s_r[n] exp(j (2 pi f n + phase)) + noise) + dc_r), clipped to 12 bits. The phase is
-    new in each block, and s_r[n] fades from the last port's signal to this one's while the switch settles.
+    Receiver r gives round(gain_r (s_r[n] + noise) + dc_r), clipped to 12 bits. s_r[n] is the pilot through the selected
+    port: it starts each block at a new phase and time, and fades from the last port's while the switch settles.
     """
 
     def __init__(self, world: World, seed: int, place: Place | None = None) -> None:
         self._world, setup, settings = world, world.setup, world.settings
-        scene_rng, self._rng = np.random.default_rng([seed, 1]), np.random.default_rng([seed, 2])
-        self._scene = Scene(settings, world.array, world.carrier_hz, scene_rng, place)
-        self._network = Network(settings, world.array, world.wiring, setup.receivers)
-        self._levels = levels_for(self._mean_power(), settings.snr_db, settings.level_dbfs, world.kept_samples)
+        self._rng = np.random.default_rng([seed, 2])
+        self._scene = Scene(world, seed, place)
+        self._elements, self._network = Elements(world, world.wiring.antennas), Network(world)
         self._references = np.unique(world.wiring.references)
+        samples_per_tone = world.kept_samples / (len(world.comb.teeth) if world.comb else 1)
+        self._levels = levels_for(self._mean_power(), settings.snr_db, settings.level_dbfs, samples_per_tone)
         self._dc = settings.dc_offset_counts * self._turns(setup.receivers)[:, None].astype(np.complex64)
         self._sweep_s = len(set(world.wiring.states)) * (setup.block_samples / setup.sample_rate_hz + _HOST_DELAY_S)
         self._sweeps = self._row = self._last_row = 0
+        self._paths = self._scene.mean_paths(0.0)
         self.settings = setup.as_settings() | {"serial": "simulated"}
         self.time_s = 0.0
         self.retune()
         self.adjust(setup.block_samples, np.ones(setup.receivers, complex), setup.pilot_offset_hz)
-        self._show(self._scene.mean_paths(0.0))
 
     def next_sweep(self) -> None:
         """Move the scene on. `time_s` and `truth` then describe the sweep that begins."""
         self.time_s = self._sweeps * self._sweep_s
         self._sweeps += 1
         if not self._scene.is_still:
-            self._show(self._scene.draw(self.time_s))
+            self._paths = self._scene.draw(self.time_s)
+            self._show()
 
     def select(self, port: int) -> None:
         self._row = self._network.row(port)
 
     def read(self) -> ComplexArray:
-        rng, signal = self._rng, self._signals[self._row]
+        rng, settings, signal = self._rng, self._world.settings, self._signals[self._row]
         block = rng.standard_normal(self._noise_shape, np.float32).view(np.complex64)
         block *= self._noise_std
-        if rng.random() >= self._world.settings.dropout_rate:
-            start = self._gain * cmath.exp(2j * math.pi * rng.random())
-            block += start * signal * self._tone
-            block[:, : len(self._transient)] += start * (self._signals[self._last_row] - signal) * self._transient
+        if rng.random() >= settings.dropout_rate:
+            start, settling = self._gain * self._pilot.start(rng), len(self._fade)
+            block += self._pilot.samples(start * signal, block.shape[1])
+            if settling:
+                change = start * (self._signals[self._last_row] - signal)
+                block[:, :settling] += self._pilot.samples(change, settling) * self._fade
         self._last_row = self._row
+        if settings.image_db is not None:
+            block += 10 ** (settings.image_db / 20) * 1j ** np.arange(len(block))[:, None] * block.conj()
         block += self._dc
         counts = block.view(np.float32)
         np.rint(counts, out=counts).clip(-FULL_SCALE, FULL_SCALE - 1, out=counts)
@@ -88,38 +81,79 @@ class Simulator:
         if self._world.setup.model == "fmcomms5":
             self._chip_phase[2:] = self._turns(1)
 
-    def adjust(self, samples: int, gain: ComplexArray, pilot_offset_hz: float, pilot_amplitude: float = 1.0) -> None:
-        """Depart from the rig's settings, as a client of the emulator may. A gain or amplitude of 1 is the rig's."""
-        world, setup = self._world, self._world.setup
-        offset_hz = pilot_offset_hz + world.settings.frequency_offset_hz
-        if world.inverted and setup.tx_gain_db is None:  # the radio's own pilot is mirrored twice: up, and down
-            offset_hz = -offset_hz
+    def adjust(
+        self,
+        samples: int,
+        gain: ComplexArray,
+        pilot_offset_hz: float,
+        pilot_amplitude: float = 1.0,
+        waveform: ComplexArray | None = None,
+    ) -> None:
+        """Depart from the rig's settings, as a client of the emulator may. A gain or amplitude of 1 is the rig's.
+
+        On a rig with a comb, `waveform` takes the comb's place, and `pilot_offset_hz` shifts it.
+        """
+        world, setup, settings = self._world, self._world.setup, self._world.settings
+        mirrored = world.inverted and setup.tx_gain_db is None  # the radio's own pilot is mirrored twice: up, and down
+        shifts_hz = [
+            (pilot_offset_hz + settings.frequency_offset_hz + user.frequency_offset_hz) * (-1 if mirrored else 1)
+            for user in settings.each_user(world.users)
+        ]
+        self._pilot: Tone | Repeated
+        if setup.waveform is None:
+            self._pilot = Tone(world, samples, shifts_hz[0], pilot_amplitude)
+        else:
+            sent = (setup.waveform if waveform is None else waveform) * pilot_amplitude / np.std(setup.waveform)
+            self._pilot = Repeated(world, samples, shifts_hz, sent)
         time_s = np.arange(samples) / setup.sample_rate_hz
-        self._tone = (pilot_amplitude * np.exp(2j * np.pi * offset_hz * time_s)).astype(np.complex64)
-        progress = time_s[time_s < world.settings.settling_s] / world.settings.settling_s
-        self._transient = (self._tone[: len(progress)] * np.cos(np.pi / 2 * progress) ** 2).astype(np.complex64)
+        progress = time_s[time_s < settings.settling_s] / settings.settling_s
+        self._fade = (np.cos(np.pi / 2 * progress) ** 2).astype(np.float32)
         self._gain = (gain * self._chip_phase).astype(np.complex64)[:, None]
         noise_var = np.full(setup.receivers, self._levels.noise_var)
-        noise_var[self._references] = self._levels.reference_noise_var
+        if not world.reference_on_air:
+            noise_var[self._references] = self._levels.reference_noise_var
         self._noise_std = (abs(gain) * np.sqrt(noise_var / 2)).astype(np.float32)[:, None]
         self._noise_shape = (setup.receivers, 2 * samples)
+        self._show()
 
-    def _show(self, paths: list[ChannelPath]) -> None:
-        levels = self._levels
-        self.truth = tuple(replace(path, gain=path.gain * (levels.unit / levels.reference)) for path in paths)
-        signals = levels.unit * self._network.signals(self._waves(paths))
-        signals[:, self._references] = levels.reference
-        self._signals = (signals.conj() if self._world.inverted else signals).astype(np.complex64)[..., None]
-
-    def _waves(self, paths: list[ChannelPath]) -> ComplexArray:
-        return channel_of(paths, self._world.array, self._world.carrier_hz, self._world.wiring.antennas)
+    def _show(self) -> None:
+        """Work out what each receiver hears in each state, on each tone."""
+        world, levels, pilot = self._world, self._levels, self._pilot
+        at_ports = np.zeros((len(world.wiring.antennas), len(pilot.users)), complex)
+        at_reference = np.zeros(len(pilot.users), complex)
+        rays = self._scene.with_scatter(self._paths)
+        for user, loudness in enumerate(self._scene.loudness):
+            tones, own = pilot.users == user, [ray for ray in rays if ray.user == user]
+            at_ports[:, tones] = self._elements.signals(own, pilot.offsets_hz[tones])
+            if world.reference_on_air:
+                at_reference[tones] = (
+                    levels.unit * sum_of_paths(own, _CENTRE, world.carrier_hz, pilot.offsets_hz[tones])[0]
+                )
+            else:
+                at_reference[tones] = levels.reference * loudness
+        signals = levels.unit * self._network.signals(at_ports)
+        signals[:, self._references] = at_reference
+        self._signals = (signals.conj() if world.inverted else signals).astype(np.complex64)
+        if world.reference_on_air and world.comb:
+            self.truth = against_strongest(self._paths)
+        else:
+            scale = levels.unit / (at_reference[0] or 1) if world.reference_on_air else levels.unit / levels.reference
+            self.truth = tuple(replace(path, gain=path.gain * scale) for path in self._paths)
 
     def _mean_power(self) -> float:
-        """Per antenna, at the start: steady paths add as waves, and fading ones as powers."""
-        waves = np.array([self._waves([path]) for path in self._scene.mean_paths(0.0)])
-        fading = self._scene.fading
-        power = np.mean(abs(waves[~fading].sum(axis=0)) ** 2 + np.sum(abs(waves[fading]) ** 2, axis=0))
-        return max(float(power), 1e-30)
+        """Of the strongest user, per antenna and tone. Steady paths add as waves, and fading ones as powers."""
+        world, paths, fading = self._world, self._scene.mean_paths(0.0), self._scene.fading
+        powers = [1e-30]
+        for user in range(world.users):
+            tones = world.comb.offsets_hz[world.comb.tones_of(user)] if world.comb else None
+            steady = [path for path, fades in zip(paths, fading, strict=True) if path.user == user and not fades]
+            apart = [[path] for path, fades in zip(paths, fading, strict=True) if path.user == user and fades]
+            waves = (
+                channel_of(each, world.array, world.carrier_hz, world.wiring.antennas, tone_offsets_hz=tones)
+                for each in (steady, *apart)
+            )
+            powers.append(sum(float(np.mean(abs(wave) ** 2)) for wave in waves))
+        return max(powers)
 
     def _turns(self, count: int) -> ComplexArray:
         return np.exp(2j * np.pi * self._rng.random(count))

@@ -1,43 +1,40 @@
 """From the IQ samples of one sweep to a value for each antenna. Simulator, radio and replay all come through here."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from drivers.ad9361 import FULL_SCALE
 from estimator.arrays import ComplexArray, FloatArray, IntArray
 from testbed.acquisition.counts import is_clipped
+from testbed.acquisition.demodulated import MIN_REFERENCE_SNR, Demodulated
+from testbed.acquisition.mirroring import mirror_doubts
 from testbed.acquisition.schedule import dwells_of
 from testbed.rig import Rig
 from testbed.sweep import Flag
 
-MIN_REFERENCE_SNR = 20.0  # 13 dB: noise alone passes once in e^20 dwells
-
-
-@dataclass(frozen=True, eq=False)
-class Demodulated:
-    values: ComplexArray  # [antennas]; NaN where the pilot was lost
-    noise_var: float | None  # None if every antenna is flagged
-    flags: IntArray  # [antennas] of Flag
-    pilot_hz: float  # where the pilot was found, from the LO
-    tones: ComplexArray  # [dwells, receivers]: its amplitude in counts
-    reference_snr: FloatArray  # [antennas], as a ratio of powers
-
 
 def demodulate(raw: IntArray, order: IntArray, rig: Rig, full_counts: int = FULL_SCALE) -> Demodulated:
-    """Fit a tone and a DC offset to each settled block, and divide the antenna's tone by its reference's.
+    """[dwells, receivers, samples, 2] counts, visited in `order`. The settling samples and DC are dropped."""
+    wiring, dwells = rig.wiring, dwells_of(rig.wiring, order)
+    counts = raw[:, :, -rig.tables.radio.samples :].astype(np.float32).reshape(*raw.shape[:2], -1)
+    clipped = is_clipped(counts, full_counts)
+    flags = (Flag.CLIPPED * (clipped[dwells, wiring.receivers] | clipped[dwells, wiring.references])).astype(np.uint8)
+    blocks = counts.view(np.complex64)
+    blocks -= blocks.mean(axis=-1, keepdims=True)
+    if rig.comb is None:
+        return _demodulate_tone(blocks, dwells, flags, rig)
+    from testbed.acquisition.wideband.values import demodulate_comb  # SciPy is slow to import
+
+    return demodulate_comb(blocks, dwells, flags, rig, rig.comb)
+
+
+def _demodulate_tone(blocks: ComplexArray, dwells: IntArray, flags: IntArray, rig: Rig) -> Demodulated:
+    """Fit a tone to each block, and divide the antenna's tone by its reference's.
 
     The ratio v is free of the block's start phase and of the pilot's frequency offset. So is x[n] - v ref[n], which
     leaves the noise of both receivers; var(v) is its density over |reference tone|^2.
-    [dwells, receivers, samples, 2] counts, visited in `order`.
     """
     wiring, radio = rig.wiring, rig.tables.radio
-    dwells = dwells_of(wiring, order)
     heard, referred = (dwells, wiring.receivers), (dwells, wiring.references)
-    counts = raw[:, :, -radio.samples :].astype(np.float32).reshape(*raw.shape[:2], -1)
-    clipped = is_clipped(counts, full_counts)
-    blocks = counts.view(np.complex64)
-    blocks -= blocks.mean(axis=-1, keepdims=True)
     reference = blocks[referred]
 
     cycles = _pilot_cycles(reference)
@@ -49,7 +46,7 @@ def demodulate(raw: IntArray, order: IntArray, rig: Rig, full_counts: int = FULL
     reference_snr = reference_energy / np.maximum((_energy(reference) - reference_energy) / radio.samples, 1 / 6)
 
     lost = reference_snr < MIN_REFERENCE_SNR
-    flags = (Flag.CLIPPED * (clipped[heard] | clipped[referred]) + Flag.PILOT_LOST * lost).astype(np.uint8)
+    flags = flags | (Flag.PILOT_LOST * lost).astype(np.uint8)
     values = np.where(lost, np.nan, tones[heard] / np.where(lost, 1, tones[referred]))
     noise_var, good = None, flags == 0
     if good.any():
@@ -57,7 +54,9 @@ def demodulate(raw: IntArray, order: IntArray, rig: Rig, full_counts: int = FULL
         passband = min(0.3, 0.4 * rig.setup.bandwidth_hz / rig.setup.sample_rate_hz)
         noise_var = float(np.mean(_noise_density(residual, passband) / reference_energy[good]))
     values = (values.conj() if radio.inverted else values).astype(complex)
-    return Demodulated(values, noise_var, flags, cycles * rig.setup.sample_rate_hz, tones, reference_snr)
+    pilot_hz = cycles * rig.setup.sample_rate_hz
+    doubts = mirror_doubts(pilot_hz, rig) if good.any() else ()  # or else its frequency is that of noise
+    return Demodulated(values, noise_var, flags, pilot_hz, tones, reference_snr, doubts)
 
 
 def _pilot_cycles(reference: ComplexArray) -> float:

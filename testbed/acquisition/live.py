@@ -14,8 +14,7 @@ import numpy as np
 from drivers.simulator.radio import Simulator
 from estimator import InputError, Place, RunError
 from testbed.acquisition.bench import Bench, Connection
-from testbed.acquisition.demodulation import Demodulated, demodulate
-from testbed.acquisition.mirroring import mirror_doubt
+from testbed.acquisition.demodulation import demodulate
 from testbed.acquisition.schedule import shuffled_order
 from testbed.rig import Rig
 from testbed.sweep import Flag, Header, Source, Sweep
@@ -57,12 +56,20 @@ class _Live:
         rig, connection = bench.rig, bench.connection
         self._rng = np.random.default_rng(connection.seed)
         self._failures = 0  # since the last whole sweep
-        self._pilot_checked = False
+        self._told: set[str] = set()
         bench.open()
         self._settings = dict(bench.radio.settings)
         radio = self._settings | (self._chip_phase() if len(set(rig.wiring.references)) > 1 else {})
         self.header = Header(
-            rig.geometry, rig.antennas, rig.carrier_hz, connection.driver, rig.text, radio, connection.seed
+            rig.geometry,
+            rig.antennas,
+            rig.carrier_hz,
+            connection.driver,
+            rig.text,
+            radio,
+            connection.seed,
+            tone_offsets_hz=rig.comb.offsets_hz if rig.comb else None,
+            tone_users=rig.comb.tone_users if rig.comb and rig.comb.users > 1 else None,
         )
         self._started_s: float | None = None
         self._sweeps = islice(filter(None, map(self._attempt, count())), sweeps or None)
@@ -71,7 +78,7 @@ class _Live:
         return self._sweeps
 
     def _attempt(self, index: int) -> Sweep | None:
-        bench, now_s, truth = self._bench, time.monotonic(), None
+        bench, now_s, truth = self._bench, time.perf_counter(), None
         order = shuffled_order(bench.rig.wiring, self._rng)
         try:
             raw = bench.visit(order)
@@ -85,7 +92,9 @@ class _Live:
         if self._started_s is None:
             self._started_s = now_s
         result = demodulate(raw, order, bench.rig, bench.full_counts)
-        self._check_pilot_once(result)
+        for doubt in sorted(set(result.doubts) - self._told):
+            self._told.add(doubt)
+            logger.warning("%s", doubt)
         return Sweep(
             index,
             now_s - self._started_s,
@@ -98,12 +107,6 @@ class _Live:
             truth,
             raw if self._raw else None,
         )
-
-    def _check_pilot_once(self, result: Demodulated) -> None:
-        if not self._pilot_checked and result.noise_var is not None:  # or else its frequency is that of noise
-            self._pilot_checked = True
-            if doubt := mirror_doubt(result.pilot_hz, self._bench.rig):
-                logger.warning("%s", doubt)
 
     def _chip_phase(self) -> dict[str, Any]:
         """The phase of the second reference against the first, for the record: each sweep takes it out by itself."""

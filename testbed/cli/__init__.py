@@ -10,6 +10,7 @@ COMMANDS = [
     "plan",
     "doctor",
     "capture",
+    "transmit",
     "estimate",
     "calibrate",
     "plot",

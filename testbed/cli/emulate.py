@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
-from testbed.cli.options import RigName, Seed
+from testbed.cli.options import RigName, Seed, quantity
 from testbed.pipeline.stopping import stop_if_asked
 from testbed.views.console import printable, stderr, stdout
 
@@ -17,7 +17,7 @@ def command(
     rig: RigName = None,
     port: Annotated[int, Option(min=0, max=65_535, help="The TCP port on 127.0.0.1; 0 picks a free one.")] = 30_431,
     seed: Seed = None,
-    snr_db: Annotated[float | None, Option(help="The SNR per antenna; by default the rig's.")] = None,
+    snr_db: Annotated[float | None, quantity("--snr-db", "X", "The SNR per antenna; by default the rig's.")] = None,
     timeout_every: Annotated[int, Option(min=0, metavar="N", help="Answer every Nth read with a timeout.")] = 0,
     short_every: Annotated[int, Option(min=0, metavar="N", help="Cut every Nth block short.")] = 0,
     disconnect_every: Annotated[int, Option(min=0, metavar="N", help="Hang up and restart at every Nth read.")] = 0,

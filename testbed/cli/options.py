@@ -19,7 +19,7 @@ Force = Annotated[bool, Option("--force", help="Replace an output file that exis
 Quiet = Annotated[bool, Option("--quiet", help="Show no tables and no progress.")]
 RigName = Annotated[
     str | None,
-    Option("--rig", metavar="PRESET|FILE.toml", help="A rig file, or xl-28ghz (default), pluto-4x4 or fmcomms5-8x16."),
+    Option("--rig", metavar="PRESET|FILE.toml", help="A rig file, or a preset: xl-28ghz (default), pluto-4x4..."),
 ]
 Seed = Annotated[int | None, Option(min=0, max=2**63 - 1, show_default=False, help="Makes the run repeatable.")]
 Uri = Annotated[str | None, Option(help="The radio's libiio address, such as ip:192.168.2.1.")]

@@ -10,6 +10,7 @@ from drivers.pyadi.connecting import checked_uri, connect, load_library
 from drivers.switches.settings import GpoSettings
 from estimator import InputError, RunError
 from testbed.acquisition.bench import Bench, Connection
+from testbed.doctor.band import show_band
 from testbed.doctor.finding import Finding
 from testbed.doctor.freshness import check_freshness
 from testbed.doctor.ports import check_ports
@@ -58,7 +59,7 @@ def _reach(rig: Rig, uri: str) -> Iterator[Finding]:
         adi, iio = load_library(uri)
         yield Finding(check, True, f"libiio {iio.version[0]}.{iio.version[1]}, pyadi-iio {adi.__version__}")
         check = "connection"
-        yield Finding(check, True, _identify(connect(uri, rig.setup.model).ctx, uri))
+        yield Finding(check, True, _identify(connect(uri, rig.setup.model, rig.setup.receivers).ctx, uri))
         yield Finding("channels", True, f"{rig.setup.receivers} receivers")
     except RunError as error:
         yield Finding(check, False, str(error))
@@ -88,13 +89,13 @@ def _listen(bench: Bench, rng: np.random.Generator) -> Iterator[Finding]:
     yield (clipping := check_clipping(heard, rig))
     usable = not math.isnan(heard.noise_var)  # in at least one dwell
     yield (snr := check_snr(heard, rig) if usable else Finding("pilot SNR", None, _LATER))
-    yield (
-        fresh := check_freshness(bench, heard.noise_var, rng) if snr.passed else Finding("fresh blocks", None, _LATER)
-    )
+    yield (fresh := check_freshness(bench, heard, rng) if snr.passed else Finding("fresh blocks", None, _LATER))
     # A faint reference or stale blocks make the phase wander too, which would be blamed on the scene.
     trusted = snr.passed and fresh.passed is not False
     yield (phase := check_phase(heard, rig) if trusted else Finding("phase", None, _LATER))
     yield check_antennas(heard, rig) if trusted else Finding("dead antennas", None, _LATER)
+    if rig.comb and usable:
+        yield show_band(heard, rig)
     if all(each.passed for each in (pilot, clipping, snr, phase)):
         yield check_ports(bench, heard, ~dead_antennas(heard), rng)
     else:

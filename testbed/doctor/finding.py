@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 
-from estimator import Array
 from estimator.arrays import IntArray
+from testbed.rig import Rig
+from testbed.rig.array import antenna_name
 
 _MOST_NAMED = 12
 
@@ -16,7 +17,7 @@ class Finding:
     remedy: str = ""  # for a check that did not pass, where the detail does not hold one
 
 
-def named(antennas: IntArray, array: Array) -> str:
-    """The first few antennas, as a rig file writes them."""
-    names = ", ".join(str(list(divmod(antenna, array.cols))) for antenna in antennas[:_MOST_NAMED].tolist())
-    return names if len(antennas) <= _MOST_NAMED else f"{names} and {len(antennas) - _MOST_NAMED} more"
+def named(readings: IntArray, rig: Rig) -> str:
+    """The antennas at the first few of these places in the selection, as a rig file writes them."""
+    names = ", ".join(str(antenna_name(each, rig.geometry)) for each in rig.antennas[readings[:_MOST_NAMED]].tolist())
+    return names if len(readings) <= _MOST_NAMED else f"{names} and {len(readings) - _MOST_NAMED} more"

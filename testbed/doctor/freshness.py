@@ -8,6 +8,7 @@ import numpy as np
 from testbed.acquisition.bench import Bench
 from testbed.acquisition.demodulation import demodulate
 from testbed.doctor.finding import Finding
+from testbed.doctor.survey import Survey
 
 READS = 5  # one more than the buffers that a kernel usually queues, so the last is surely new
 _MOST_PORTS = 6
@@ -19,16 +20,17 @@ _REMEDY = (
 )
 
 
-def check_freshness(bench: Bench, noise_var: float, rng: np.random.Generator) -> Finding:
+def check_freshness(bench: Bench, first: Survey, rng: np.random.Generator) -> Finding:
     """Step through a few ports of one receiver, read each several times, and count the reads that show the last."""
     receivers = bench.rig.wiring.receivers
     chosen = np.sort(rng.permutation(np.flatnonzero(receivers == np.bincount(receivers).argmax()))[:_MOST_PORTS])
     rig = replace(bench.rig, wiring=bench.rig.wiring.subset(chosen))
     order = rig.wiring.states
     raw = bench.visit(np.repeat(order, READS))
-    values = np.array([demodulate(raw[read::READS], order, rig, bench.full_counts).values for read in range(READS)])
+    sweeps = (demodulate(raw[read::READS], order, rig, bench.full_counts) for read in range(READS))
+    values = np.array([first.on_best_tone(sweep.values) for sweep in sweeps])
     before, steps = values[-1, :-1], abs(np.diff(values[-1]))
-    unlike = steps > _UNLIKE_DEVIATIONS * math.sqrt(2 * noise_var)
+    unlike = steps > _UNLIKE_DEVIATIONS * math.sqrt(2 * first.noise_var)
     if not unlike.any():
         return Finding("fresh blocks", None, "no two ports differ enough to tell")
     is_old = abs(values[:, 1:] - before) < _OLD_WITHIN * steps

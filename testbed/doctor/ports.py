@@ -12,7 +12,7 @@ from estimator import Options, Snapshot, channel_of, make_method
 from estimator.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from testbed.acquisition.bench import Bench
 from testbed.doctor.finding import Finding, named
-from testbed.doctor.survey import Survey, survey
+from testbed.doctor.survey import Survey, measure_again
 from testbed.rig import Rig
 
 _MOST_DWELLS, _MOST_SECONDS = 20_000, 8.0
@@ -53,11 +53,11 @@ def check_ports(bench: Bench, first: Survey, alive: BoolArray, rng: np.random.Ge
     rig, living = bench.rig, np.flatnonzero(alive)
     if len(living) < 2:
         return Finding("ports", None, "too few antennas to compare")
-    points = _Points(first.means, rig.wiring.receivers)
+    points = _Points(first.means[:, first.best_tone].copy(), rig.wiring.receivers)
     suspects, radius = _narrow_down(bench, first, points, living, rng)
     if not len(suspects):
         return Finding("ports", True, "no two give the same value")
-    near = _NEIGHBOURHOOD * math.sqrt(first.powers[living].mean())
+    near = _NEIGHBOURHOOD * math.sqrt(first.tone_powers[living, first.best_tone].mean())
     if radius > near / 2:
         return Finding("ports", None, "the SNR is too low to tell them apart")
     fault = Finding("ports", False, _diagnosis(bench, points, suspects, radius), _REMEDY)
@@ -73,7 +73,7 @@ def check_ports(bench: Bench, first: Survey, alive: BoolArray, rng: np.random.Ge
         return fault
     if chance > _ORDINARY:
         return Finding("ports", True, f"{len(suspects)} are like another, as chance gives among {len(living)} antennas")
-    detail = f"{named(bench.rig.antennas[suspects], bench.rig.geometry)} each match another, which may be chance"
+    detail = f"{named(suspects, rig)} each match another, which may be chance"
     return Finding("ports", None, detail, "Move the source and run again: doubled ports stay alike.")
 
 
@@ -114,7 +114,7 @@ def _narrow_down(
         dwells += visits * len(set(bench.rig.wiring.states[suspects]))
         if not len(suspects) or dwells > _MOST_DWELLS or time.monotonic() > deadline_s:
             return suspects, radius
-        points.values[suspects] = (points.values[suspects] + survey(bench, visits, rng, suspects).means) / 2
+        points.values[suspects] = (points.values[suspects] + measure_again(bench, first, suspects, visits, rng)) / 2
         visits *= 2
 
 
@@ -125,7 +125,7 @@ def _diagnosis(bench: Bench, points: _Points, suspects: IntArray, radius: float)
         if np.std(values) < radius:
             return f"stuck: all {len(values)} ports of receiver {receiver} give the same value"
     twins = suspects[abs(points.values[suspects] - points.values[suspects[0]]) < radius]
-    detail = f"doubled: {named(rig.antennas[twins], rig.geometry)} give the same value"
+    detail = f"doubled: {named(twins, rig)} give the same value"
     if others := len(suspects) - len(twins):
         detail += f", and {others} more antennas each match another"
     return detail

@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 
+from drivers.comb import NEAREST_PILOT
 from estimator.arrays import BoolArray
-from testbed.acquisition.mirroring import mirror_doubt
 from testbed.doctor.finding import Finding, named
 from testbed.doctor.survey import Survey
 from testbed.rig import Rig
-from testbed.rig.radio import NEAREST_PILOT
 from testbed.sweep import Flag
 
 MIN_SNR_DB = 10.0
@@ -24,12 +23,13 @@ def check_pilot(survey: Survey, rig: Rig) -> Finding:
         sender = "the transmitter" if rig.setup.tx_gain_db is None else "TX1's cable, pilot.tx_gain_db"
         remedy = f"Check {sender}, radio.lo_hz, and the reference's cable to radio.references."
         return Finding("pilot", False, f"the reference lost it in {lost:.0%} of the dwells", remedy)
-    detail = f"{survey.pilot_hz / 1e3:+.1f} kHz from the LO, {_db(survey.reference_snr):.0f} dB on the reference"
-    if not NEAREST_PILOT * 0.9 <= abs(survey.pilot_hz) / rig.setup.sample_rate_hz <= 0.45:
+    where = f"from the places of its {len(rig.comb.bins)} tones" if rig.comb else "from the LO"
+    detail = f"{survey.pilot_hz / 1e3:+.1f} kHz {where}, {_db(survey.reference_snr):.0f} dB on the reference"
+    if not rig.comb and not NEAREST_PILOT * 0.9 <= abs(survey.pilot_hz) / rig.setup.sample_rate_hz <= 0.45:
         remedy = "That is too near DC or the band's edge. Move the transmitter's frequency, or radio.lo_hz."
         return Finding("pilot", False, detail, remedy)
-    if doubt := mirror_doubt(survey.pilot_hz, rig):
-        return Finding("pilot", False, detail, doubt)
+    if survey.doubts:
+        return Finding("pilot", False, detail, " ".join(survey.doubts))
     return Finding("pilot", True, detail)
 
 
@@ -38,14 +38,14 @@ def check_clipping(survey: Survey, rig: Rig) -> Finding:
     peaks = ", ".join(f"{_db(survey.peaks[each] ** 2):.0f} dBFS on receiver {each}" for each in receivers)
     clipped = (survey.flags & Flag.CLIPPED).any(axis=0)
     if clipped.any():
-        detail = f"at {named(rig.antennas[clipped], rig.geometry)}; peaks of {peaks}"
+        detail = f"at {named(np.flatnonzero(clipped), rig)}; peaks of {peaks}"
         return Finding("clipping", False, detail, "Lower radio.rx_gain_db, or the pilot's power, by 10 dB.")
     return Finding("clipping", True, f"none; peaks of {peaks}")
 
 
 def check_snr(survey: Survey, rig: Rig) -> Finding:
     snr_db = _db(survey.powers.mean() / survey.noise_var)
-    detail = f"{snr_db:.1f} dB per antenna"
+    detail = f"{snr_db:.1f} dB per antenna{' and tone' if rig.comb else ''}"
     if snr_db < MIN_SNR_DB:
         remedy = "Raise the pilot's power, radio.rx_gain_db or radio.samples, and check the switch's power and cable."
         return Finding("pilot SNR", False, f"{detail}, below {MIN_SNR_DB:g} dB", remedy)
@@ -58,7 +58,7 @@ def check_phase(survey: Survey, rig: Rig) -> Finding:
     """The scatter across each antenna's mean, less what noise explains, as an angle."""
     means = survey.means
     across = (survey.values * np.exp(-1j * np.angle(means))).imag
-    scatter = np.nansum(across**2) / max(np.isfinite(survey.values).sum() - len(means), 1)
+    scatter = np.nansum(across**2) / max(np.isfinite(survey.values).sum() - means.size, 1)
     power = survey.powers.mean()
     total_deg, wander_deg = (
         math.degrees(math.sqrt(max(v, 0) / power)) for v in (scatter, scatter - survey.noise_var / 2)
@@ -74,7 +74,9 @@ def check_phase(survey: Survey, rig: Rig) -> Finding:
 def dead_antennas(survey: Survey) -> BoolArray:
     """Those with nothing above their noise, or far below the median of the others. [antennas]."""
     powers = survey.powers
-    silent = (abs(survey.means) ** 2 < 9 * survey.noise_var / len(survey.values)) & (powers < survey.noise_var)
+    silent = (np.mean(abs(survey.means) ** 2, axis=1) < 9 * survey.noise_var / len(survey.values)) & (
+        powers < survey.noise_var
+    )
     return silent if silent.all() else silent | (powers < 10 ** (DEAD_DB / 10) * np.median(powers[~silent]))
 
 
@@ -84,7 +86,7 @@ def check_antennas(survey: Survey, rig: Rig) -> Finding:
         remedy = (
             "Check their cables, or list them in selection.dead. If they follow the source, they are only in a null."
         )
-        return Finding("dead antennas", False, named(rig.antennas[dead], rig.geometry), remedy)
+        return Finding("dead antennas", False, named(np.flatnonzero(dead), rig), remedy)
     return Finding("dead antennas", True, f"none of {len(dead)}")
 
 

@@ -1,50 +1,87 @@
 """A few sweeps, summed up for the checks."""
 
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from estimator.arrays import ComplexArray, FloatArray, IntArray
 from testbed.acquisition.bench import Bench
+from testbed.acquisition.demodulated import Demodulated
 from testbed.acquisition.demodulation import demodulate
 from testbed.acquisition.schedule import shuffled_order
+from testbed.rig import Rig
 
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    values: ComplexArray  # [sweeps, antennas], NaN where the pilot was lost
-    flags: IntArray  # [sweeps, antennas]
+    values: ComplexArray  # [sweeps, readings, tones] of the strongest user, NaN where the pilot was lost
+    flags: IntArray  # [sweeps, readings]
     reference_snr: float  # the median
     noise_var: float
     pilot_hz: float
     peaks: FloatArray  # [receivers], as shares of full scale
+    doubts: tuple[str, ...]  # those of most sweeps
+    tones: slice  # which of the pilot's are the strongest user's
 
-    @property
+    @cached_property
     def means(self) -> ComplexArray:
-        """[antennas], and 0 for one that never had a value."""
-        return np.nansum(self.values, axis=0) / np.maximum(np.isfinite(self.values).sum(axis=0), 1)
+        """[readings, tones], and 0 for one that never had a value."""
+        return _mean(self.values)
+
+    @cached_property
+    def tone_powers(self) -> FloatArray:
+        """Of the pilot, less the noise. Unlike `means`, it does not need a steady phase. [readings, tones]."""
+        return _mean(abs(self.values) ** 2).real - self.noise_var
 
     @property
     def powers(self) -> FloatArray:
-        """Of the pilot at each antenna, less the noise. Unlike `means`, it does not need a steady phase."""
-        heard = np.maximum(np.isfinite(self.values).sum(axis=0), 1)
-        return np.nansum(abs(self.values) ** 2, axis=0) / heard - self.noise_var
+        """[readings]."""
+        return self.tone_powers.mean(axis=1)
+
+    @property
+    def best_tone(self) -> int:
+        return int(self.tone_powers.sum(axis=0).argmax())
+
+    def on_best_tone(self, values: ComplexArray) -> ComplexArray:
+        """One value for each reading, from a demodulated sweep."""
+        return values.reshape(len(values), -1)[:, self.tones][:, self.best_tone]
 
 
-def survey(bench: Bench, sweeps: int, rng: np.random.Generator, only: IntArray | None = None) -> Survey:
-    """Sweep all selected antennas, or `only` those at these places in the selection."""
-    rig = bench.rig if only is None else replace(bench.rig, wiring=bench.rig.wiring.subset(only))
-    results, peaks = [], []
-    for _ in range(sweeps):
-        order = shuffled_order(rig.wiring, rng)
-        raw = bench.visit(order)
-        results.append(demodulate(raw, order, rig, bench.full_counts))
-        peaks.append(abs(raw[:, :, -rig.tables.radio.samples :].astype(np.float32)).max(axis=(0, 2, 3)))
+def _mean(values: ComplexArray | FloatArray) -> ComplexArray:
+    return np.nansum(values, axis=0) / np.maximum(np.isfinite(values).sum(axis=0), 1)
+
+
+def survey(bench: Bench, count: int, rng: np.random.Generator) -> Survey:
+    results, peaks = zip(*_sweeps(bench, bench.rig, count, rng), strict=True)
+    values = np.array([each.values for each in results]).reshape(count, len(results[0].values), -1)
+    users = [bench.rig.comb.tones_of(user) for user in range(bench.rig.comb.users)] if bench.rig.comb else [slice(None)]
+    tones = max(users, key=lambda own: float(np.nansum(abs(values[..., own]) ** 2)))
+    doubts = Counter(doubt for each in results for doubt in each.doubts)
     return Survey(
-        np.array([each.values for each in results]),
+        values[..., tones],
         np.array([each.flags for each in results]),
         float(np.median([each.reference_snr for each in results])),
         float(np.median([each.noise_var for each in results if each.noise_var is not None] or [np.nan])),
         float(np.median([each.pilot_hz for each in results])),
-        np.max(peaks, axis=0) / bench.full_counts,
+        np.max(peaks, axis=0),
+        tuple(doubt for doubt, times in doubts.items() if 2 * times > count),
+        tones,
     )
+
+
+def measure_again(bench: Bench, first: Survey, only: IntArray, count: int, rng: np.random.Generator) -> ComplexArray:
+    """The means, on the first survey's best tone, of the antennas at `only` these places in the selection."""
+    rig = replace(bench.rig, wiring=bench.rig.wiring.subset(only))
+    return _mean(np.array([first.on_best_tone(each.values) for each, _ in _sweeps(bench, rig, count, rng)]))
+
+
+def _sweeps(bench: Bench, rig: Rig, count: int, rng: np.random.Generator) -> Iterator[tuple[Demodulated, FloatArray]]:
+    """Each with its receivers' peaks."""
+    for _ in range(count):
+        order = shuffled_order(rig.wiring, rng)
+        raw = bench.visit(order)
+        peaks = abs(raw[:, :, -rig.tables.radio.samples :].astype(np.float32)).max(axis=(0, 2, 3))
+        yield demodulate(raw, order, rig, bench.full_counts), peaks / bench.full_counts

@@ -1,33 +1,31 @@
 """A rig: the tables of its file, and what follows from them."""
 
+import logging
 import math
 from dataclasses import dataclass, replace
-from typing import Annotated, Self
+from typing import Self
 
 from pydantic import Field
 
 from drivers import RadioSetup
+from drivers.comb import Comb
 from drivers.section import Section
-from drivers.simulator.radio import World
 from drivers.simulator.settings import SNR_RANGE_DB, SimulationSettings
+from drivers.simulator.world import World
 from drivers.switches.settings import AnySwitch, GpoSettings
 from drivers.switches.tree import Route, routes_of
 from drivers.wiring import Wiring
 from estimator import Array, InputError
 from estimator.arrays import IntArray
-from estimator.limits import MAX_ANTENNAS
-from testbed.rig.radio import PilotSection, RadioSection, radio_setup
-from testbed.rig.selection import Selection, antenna_numbers
+from estimator.model.front_end import check_size
+from testbed.rig.array import ArraySection, antenna_numbers
+from testbed.rig.pilot import PilotSection, check_tone, comb_of
+from testbed.rig.radio import RadioSection, radio_setup
+from testbed.rig.selection import Selection
 from testbed.rig.wiring import WiringSection, wire
 
 MAX_SWEEP_SAMPLES = 2**26
 MAX_SWITCHES = 256
-
-
-class ArraySection(Section):
-    rows: int = Field(ge=1, le=MAX_ANTENNAS)
-    cols: int = Field(ge=1, le=MAX_ANTENNAS)
-    spacing_m: list[Annotated[float, Field(gt=0)]] | None = Field(default=None, min_length=2, max_length=2)
 
 
 class Tables(Section):
@@ -52,23 +50,31 @@ class Rig:
     setup: RadioSetup
     routes: list[Route]  # of each switch state
     wiring: Wiring  # of the selected antennas
+    comb: Comb | None = None  # None where the pilot is one tone
 
     @classmethod
     def from_tables(cls, tables: Tables, text: str, name: str) -> Self:
         """Raises InputError, naming the key, where the tables do not fit together."""
-        geometry = _geometry(tables.array, tables.carrier_hz)
+        geometry = tables.array.geometry(tables.carrier_hz)
         settle_samples = math.ceil(round(tables.wiring.settle_s * tables.radio.sample_rate_hz, 6))
         setup = radio_setup(tables.radio, tables.pilot, tables.carrier_hz, settle_samples)
+        if comb := comb_of(tables.pilot, setup, tables.radio.samples):
+            check_size(geometry, 1, tables.pilot.tones)
+            waveform = comb.waveform()  # mirrored beforehand, where a converter will mirror it
+            setup = replace(setup, pilot_offset_hz=0.0, waveform=waveform.conj() if tables.radio.inverted else waveform)
+        else:
+            check_tone(setup)
         _check_gpo_pins(tables)
         routes = routes_of(tables.switch)
         wiring = wire(tables.wiring.table, tables.selection, geometry, tables.radio, routes)
-        antenna_numbers(tables.simulation.dead_antennas, geometry, "simulation.dead_antennas")
+        _check_simulation(tables, geometry)
         if (samples := len(set(wiring.states)) * setup.receivers * setup.block_samples) > MAX_SWEEP_SAMPLES:
             raise InputError(
                 f"radio.samples and wiring.settle_s make a sweep of {samples:,} samples, past the limit of "
                 f"{MAX_SWEEP_SAMPLES:,}; lower them, or radio.sample_rate_hz"
             )
-        return cls(name, text, tables, geometry, setup, routes, wiring)
+        _warn_of_idle_pilot_keys(tables.pilot, name)
+        return cls(name, text, tables, geometry, setup, routes, wiring, comb)
 
     @property
     def carrier_hz(self) -> float:
@@ -82,25 +88,42 @@ class Rig:
     def world(self, snr_db: float | None = None) -> World:
         """The rig as the simulator sees it, at its own SNR or at `snr_db`."""
         radio, settings = self.tables.radio, self.tables.simulation
-        world = World(self.geometry, self.carrier_hz, self.wiring, self.setup, radio.inverted, radio.samples, settings)
-        if snr_db is None:
-            return world
-        if not SNR_RANGE_DB[0] <= snr_db <= SNR_RANGE_DB[1]:
-            raise InputError(f"--snr-db is {snr_db:g}, but must be {SNR_RANGE_DB[0]:g} to {SNR_RANGE_DB[1]:g}")
-        return replace(world, settings=settings.model_copy(update={"snr_db": snr_db}))
-
-
-def _geometry(section: ArraySection, carrier_hz: float) -> Array:
-    Array(1, 1, (1, 1)).check_carrier(carrier_hz)  # first alone, as the default pitch follows from it
-    if section.rows * section.cols > MAX_ANTENNAS:
-        raise InputError(
-            f"array.rows and array.cols give {section.rows}x{section.cols}, past the limit of {MAX_ANTENNAS:,} antennas"
+        if snr_db is not None:
+            if not SNR_RANGE_DB[0] <= snr_db <= SNR_RANGE_DB[1]:
+                raise InputError(f"--snr-db is {snr_db:g}, but must be {SNR_RANGE_DB[0]:g} to {SNR_RANGE_DB[1]:g}")
+            settings = settings.model_copy(update={"snr_db": snr_db})
+        return World(
+            self.geometry,
+            self.carrier_hz,
+            self.wiring,
+            self.setup,
+            radio.inverted,
+            radio.samples,
+            settings,
+            self.comb,
+            radio.reference == "air",
         )
-    if section.spacing_m is None:
-        return Array.half_wavelength(section.rows, section.cols, carrier_hz)
-    array = Array(section.rows, section.cols, (section.spacing_m[0], section.spacing_m[1]))
-    array.check_carrier(carrier_hz)
-    return array
+
+
+def _check_simulation(tables: Tables, array: Array) -> None:
+    settings, users = tables.simulation, tables.pilot.users
+    for key in "dead_antennas", "reversed_antennas", "hot_antennas":
+        antenna_numbers(getattr(settings, key), array, f"simulation.{key}")
+    antenna_numbers([name for pair in settings.swapped_antennas for name in pair], array, "simulation.swapped_antennas")
+    if len(settings.users) > users:
+        raise InputError(f"simulation.users lists {len(settings.users)}, but pilot.users is {users}")
+    for index, path in enumerate(settings.paths):
+        key = f"simulation.paths[{index}]"
+        if path.user >= users:
+            raise InputError(f"{key}.user is {path.user}, but pilot.users is {users}; users count from 0")
+        if array.is_grid and path.azimuth_deg > 180:
+            raise InputError(f"{key}.azimuth_deg is {path.azimuth_deg:g}, but a grid sees only 0 to 180")
+
+
+def _warn_of_idle_pilot_keys(pilot: PilotSection, name: str) -> None:
+    idle, reason = ("offset_hz", "is for one tone") if pilot.tones > 1 else ("span_hz", "needs pilot.tones above 1")
+    if getattr(pilot, idle) is not None:
+        logging.getLogger(__name__).warning("%s: pilot.%s %s, and has no effect", name, idle, reason)
 
 
 def _check_gpo_pins(tables: Tables) -> None:

@@ -1,17 +1,17 @@
-"""The [radio] and [pilot] tables, and what they ask of a radio."""
+"""The [radio] table, and what a rig asks of a radio."""
 
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
 from drivers import RadioSetup
-from drivers.ad9361 import SILENT_DB, TRACKING_ATTRIBUTES, rx_gain_range_db
+from drivers.ad9361 import TRACKING_ATTRIBUTES, rx_gain_range_db
 from drivers.interface import NOT_COHERENT
 from drivers.section import Section
 from estimator import InputError
+from testbed.rig.pilot import MAX_DWELL_SAMPLES, PilotSection
 
 Receiver = Annotated[int, Field(ge=0, le=63)]
-NEAREST_PILOT = 1 / 64  # of the sample rate: nearer to DC than this, the radio's DC loops bend the pilot
 _RECEIVERS = {"pluto": 2, "ad9361": 2, "fmcomms5": 4}
 
 
@@ -19,12 +19,13 @@ class RadioSection(Section):
     model: Literal["pluto", "ad9361", "fmcomms5", "other"] = "ad9361"
     receivers: list[Receiver] = Field(default=[1], min_length=1)
     references: list[Receiver] = Field(default=[0])
+    reference: Literal["cable", "air"] = "cable"
     lo_hz: float | None = Field(default=None, gt=0, le=1e13)
     inverted: bool = False
     sample_rate_hz: float = Field(default=4e6, ge=1e3, le=1e10)
     bandwidth_hz: float | None = Field(default=None, ge=1e3, le=1e10)
     rx_gain_db: list[Annotated[float, Field(ge=-200, le=200)]] = Field(default=[30.0], min_length=1)
-    samples: int = Field(default=256, ge=64, le=2**20)
+    samples: int = Field(default=256, ge=64, le=MAX_DWELL_SAMPLES)
     quadrature_tracking: bool = False  # it moves the phase while it runs
     rf_dc_tracking: bool = True
     bb_dc_tracking: bool = True
@@ -49,12 +50,6 @@ class RadioSection(Section):
         )
 
 
-class PilotSection(Section):
-    source: Literal["radio", "external"] = "radio"
-    offset_hz: float | None = Field(default=None, ge=-1e10, le=1e10)
-    tx_gain_db: float = Field(default=-30.0, ge=SILENT_DB, le=0)
-
-
 def radio_setup(radio: RadioSection, pilot: PilotSection, carrier_hz: float, settle_samples: int) -> RadioSetup:
     """Fill in the defaults, and refuse what no radio of this model can do."""
     setup = RadioSetup(
@@ -71,12 +66,6 @@ def radio_setup(radio: RadioSection, pilot: PilotSection, carrier_hz: float, set
     )
     if radio.model != "other":
         _check_ad9361(setup)
-    lowest, highest = NEAREST_PILOT * setup.sample_rate_hz, 0.4 * min(setup.sample_rate_hz, setup.bandwidth_hz)
-    if not lowest <= abs(setup.pilot_offset_hz) <= highest:
-        raise InputError(
-            f"pilot.offset_hz is {setup.pilot_offset_hz:g}, but must be {lowest:g} to {highest:g} either side of the "
-            "LO, clear of the radio's DC loops and inside radio.bandwidth_hz"
-        )
     return setup
 
 

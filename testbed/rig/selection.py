@@ -6,10 +6,11 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from drivers.section import RowCol, Section, Seed
+from drivers.section import Antenna, Section, Seed
 from estimator import Array, InputError
 from estimator.arrays import IntArray
 from estimator.limits import MAX_ANTENNAS
+from testbed.rig.array import antenna_numbers
 
 _KEYS = {"cross": {"extra", "layout", "seed"}, "random": {"count", "seed"}, "all": set(), "list": {"antennas"}}
 
@@ -19,8 +20,8 @@ class Selection(Section):
     extra: int = Field(default=0, ge=0, le=MAX_ANTENNAS)
     layout: Literal["scattered", "block"] = "scattered"
     count: int | None = Field(default=None, ge=1, le=MAX_ANTENNAS)
-    antennas: list[RowCol] = Field(default=[])
-    dead: list[RowCol] = Field(default=[])
+    antennas: list[Antenna] = Field(default=[])
+    dead: list[Antenna] = Field(default=[])
     seed: Seed = 0
 
 
@@ -34,6 +35,8 @@ def select(selection: Selection, array: Array) -> IntArray:
     elif selection.kind == "list":
         fixed = antenna_numbers(selection.antennas, array, "selection.antennas")
     elif selection.kind == "cross":
+        if not array.is_grid:
+            raise InputError('selection.kind is "cross", which needs a grid; use "all", "random" or "list"')
         row, col = np.divmod(np.arange(array.size), array.cols)
         fixed, count = np.flatnonzero((row == array.rows // 2) | (col == array.cols // 2)), selection.extra
     elif selection.count is None:
@@ -54,18 +57,6 @@ def select(selection: Selection, array: Array) -> IntArray:
 def warn_of_idle_keys(selection: Selection, name: str) -> None:
     for key in sorted(selection.model_fields_set - _KEYS[selection.kind] - {"kind", "dead"}):
         logging.getLogger(__name__).warning('%s: selection.%s has no effect on kind "%s"', name, key, selection.kind)
-
-
-def antenna_numbers(pairs: list[list[int]], array: Array, key: str) -> IntArray:
-    """[row, col] pairs as antenna numbers, in the same order."""
-    numbers: dict[int, None] = {}
-    for row, col in pairs:
-        if row >= array.rows or col >= array.cols:
-            raise InputError(f"{key} has [{row}, {col}], outside the {array.rows}x{array.cols} array; count from 0")
-        if row * array.cols + col in numbers:
-            raise InputError(f"{key} has [{row}, {col}] twice")
-        numbers[row * array.cols + col] = None
-    return np.array(list(numbers), int)
 
 
 def _random_order(array: Array, seed: int) -> IntArray:

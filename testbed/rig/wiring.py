@@ -11,15 +11,15 @@ from drivers.switches.tree import Route
 from drivers.wiring import Wiring
 from estimator import Array, InputError
 from estimator.arrays import IntArray
+from testbed.rig.array import antenna_name, antenna_numbers
 from testbed.rig.radio import RadioSection
-from testbed.rig.selection import Selection, antenna_numbers, select
+from testbed.rig.selection import Selection, select
 
 
 class WiringSection(Section):
     settle_s: float = Field(default=10e-6, ge=0, le=1)
-    table: list[Annotated[list[Index], Field(min_length=3)]] = Field(
-        default=[]
-    )  # row, col, receiver, then a port of each switch
+    # On each line: row and column or a free antenna's number, the receiver, then a port of each switch.
+    table: list[Annotated[list[Index], Field(min_length=2)]] = Field(default=[])
 
 
 def wire(
@@ -39,7 +39,7 @@ def wire(
     for antenna in antennas.tolist():
         if antenna not in cables:
             raise InputError(
-                f"wiring.table lacks the selected antenna {list(divmod(antenna, array.cols))}; add its line, or put "
+                f"wiring.table lacks the selected antenna {antenna_name(antenna, array)}; add its line, or put "
                 "it in selection.dead"
             )
     states, receivers = np.array([cables[antenna] for antenna in antennas.tolist()]).T
@@ -51,15 +51,19 @@ def _from_table(
 ) -> dict[int, tuple[int, int]]:
     """Antenna -> (state, receiver)."""
     state_of = {tuple(port for _, port in route): state for state, route in enumerate(routes)}
-    antennas = antenna_numbers([line[:2] for line in table], array, "wiring.table").tolist()
+    named_by, start = ("row, column", 2) if array.is_grid else ("the antenna's number", 1)
+    if short := [line for line in table if len(line) <= start]:
+        raise InputError(f"wiring.table has {short[0]}, but a line needs {named_by} and receiver")
+    names = [line[:2] if array.is_grid else line[0] for line in table]
+    antennas = antenna_numbers(names, array, "wiring.table").tolist()
     taken: dict[tuple[int, int], int] = {}
     for antenna, line in zip(antennas, table, strict=True):
-        receiver, ports = line[2], tuple(line[3:])
+        receiver, ports = line[start], tuple(line[start + 1 :])
         if receiver not in receivers:
             raise InputError(f"wiring.table has {line[:20]}, but receiver {receiver} is not in radio.receivers")
         if ports not in state_of:
             raise InputError(
-                f"wiring.table has {line[:20]}, but its ports lead to no antenna; after row, column and receiver, "
+                f"wiring.table has {line[:20]}, but its ports lead to no antenna; after {named_by} and receiver, "
                 "give one port, from 0, for each switch on the way"
             )
         if taken.setdefault((state_of[ports], receiver), antenna) != antenna:

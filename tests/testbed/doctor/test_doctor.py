@@ -29,7 +29,7 @@ def test_a_sound_rig_passes_every_check_over_the_wire(cli, preset):
     checks = (
         "library,connection,channels,settings,sweeps,pilot,clipping,pilot SNR,fresh blocks,phase,dead antennas,ports"
     )
-    verdicts = [line[:20].strip() for line in lines if line[:20].strip() not in ("", "skip GPO pins")]
+    verdicts = [line[:20].strip() for line in lines if line[:20].strip() not in ("", "skip GPO pins", "ok   band")]
     assert verdicts == [f"ok   {check}" for check in checks.split(",")]
     assert verdict == "Ready."
 

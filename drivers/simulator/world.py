@@ -1,0 +1,26 @@
+"""All that the simulator needs to know of a rig."""
+
+from dataclasses import dataclass
+
+from drivers.comb import Comb
+from drivers.interface import RadioSetup
+from drivers.simulator.settings import SimulationSettings
+from drivers.wiring import Wiring
+from estimator import Array
+
+
+@dataclass(frozen=True, eq=False)
+class World:
+    array: Array
+    carrier_hz: float
+    wiring: Wiring
+    setup: RadioSetup
+    inverted: bool  # a converter mirrors the spectrum
+    kept_samples: int  # of each dwell, by the demodulator
+    settings: SimulationSettings
+    comb: Comb | None = None  # None where the pilot is one tone
+    reference_on_air: bool = False  # it is an ideal antenna at the array's centre, and not a cable
+
+    @property
+    def users(self) -> int:
+        return self.comb.users if self.comb else 1
