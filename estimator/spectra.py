@@ -159,9 +159,10 @@ def _scan(snapshot: Snapshot, rows: ComplexArray, elevation_rad: FloatArray, azi
     grids[:, snapshot.antennas] = rows
     up = np.exp(-1j * k * array.spacing_m[0] * np.outer(np.sin(elevation_rad), np.arange(array.rows)))
     bins = fft.next_fast_len(max(_PADDING * array.cols, 512))
-    spectra = fft.fft(up @ grids.reshape(-1, *array.shape), bins)
+    spectra = fft.fft((up @ grids.reshape(-1, *array.shape)).astype(np.complex64), bins)
     across = np.outer(np.cos(elevation_rad), np.cos(azimuth_rad)) * k * array.spacing_m[1] / (2 * math.pi)
-    return np.take_along_axis(spectra, np.rint(across * bins).astype(int)[None] % bins, axis=2)
+    nearest = np.rint(across * bins).astype(np.int32) % bins + bins * np.arange(len(elevation_rad))[:, None]
+    return spectra.reshape(len(rows), -1).take(nearest, axis=1)
 
 
 def _plane_waves(

@@ -14,6 +14,7 @@ COMMANDS = [
     "estimate",
     "calibrate",
     "plot",
+    "view",
     "info",
     "import",
     "export",

@@ -25,7 +25,9 @@ def draw_spectrum(axes: Axes, result: Result) -> None:
 def draw_map(axes: Axes, azimuth_rad: FloatArray, heights: FloatArray, power: FloatArray) -> None:
     """`power` is [heights, azimuths], relative to its peak."""
     azimuths_deg = np.degrees(azimuth_rad)
-    image = axes.pcolorfast(*map(_edges, (azimuths_deg, heights)), in_db(power), cmap="Greys", vmin=-RANGE_DB, vmax=0)
+    extent = (*_edges(azimuths_deg), *_edges(heights))
+    image = axes.imshow(in_db(power), "Greys", vmin=-RANGE_DB, vmax=0, extent=extent, origin="lower", aspect="auto")
+    image.set_interpolation("bilinear")
     axes.figure.colorbar(image, ax=axes, label="power over the peak (dB)", pad=0.01)
     ticks = np.linspace(azimuths_deg[0], azimuths_deg[-1], 7 if np.ptp(azimuths_deg) < 200 else 9).round()
     axes.set_xticks(ticks, [f"{tick % 360:.0f}" for tick in ticks])

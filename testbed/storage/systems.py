@@ -20,6 +20,7 @@ _BUSY_S = 2.0  # a virus scanner or a follower lets go of a file well within thi
 _NICENESS = 5
 
 if sys.platform == "win32":
+    import ctypes
     import msvcrt
 
     def _lock(descriptor: int, shared: bool) -> None:
@@ -34,6 +35,10 @@ if sys.platform == "win32":
         flags = subprocess.CREATE_NEW_PROCESS_GROUP | (subprocess.BELOW_NORMAL_PRIORITY_CLASS if gives_way else 0)
         return subprocess.Popen(command, creationflags=flags, **options)
 
+    def give_way() -> None:
+        kernel = ctypes.windll.kernel32
+        kernel.SetPriorityClass(ctypes.c_void_p(kernel.GetCurrentProcess()), subprocess.BELOW_NORMAL_PRIORITY_CLASS)
+
 else:
     import fcntl
 
@@ -46,6 +51,10 @@ else:
         if gives_way:
             os.setpriority(os.PRIO_PROCESS, process.pid, min(os.nice(0) + _NICENESS, 19))
         return process
+
+    def give_way() -> None:
+        """Lower this process's priority. On Linux, that holds for the threads that it starts afterwards."""
+        os.nice(_NICENESS)
 
 
 def lock(file: IO[bytes], *, only_to_test: bool = False) -> bool:

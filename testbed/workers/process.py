@@ -25,7 +25,7 @@ from testbed.storage import systems
 Job = TypeVar("Job")
 Answer = TypeVar("Answer")
 
-_THREAD_SETTINGS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+THREAD_SETTINGS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
 class Worker(Generic[Job, Answer]):
@@ -33,7 +33,7 @@ class Worker(Generic[Job, Answer]):
 
     def __init__(self, work: Callable[[Job], Answer], *, speaks: bool = True, gives_way: bool = False) -> None:
         """Of several workers only one `speaks`, so that a notice comes once. One that `gives_way` has low priority."""
-        command, environment = [sys.executable, "-P", "-m", __name__], os.environ | dict.fromkeys(_THREAD_SETTINGS, "1")
+        command, environment = [sys.executable, "-P", "-m", __name__], os.environ | dict.fromkeys(THREAD_SETTINGS, "1")
         self._process = systems.start_apart(command, gives_way=gives_way, stdin=PIPE, stdout=PIPE, env=environment)
         self._requests, self._replies = cast(IO[bytes], self._process.stdin), cast(IO[bytes], self._process.stdout)
         _send(self._requests, pickle.dumps((work, speaks)))
