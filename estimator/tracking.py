@@ -4,36 +4,40 @@ import functools
 import itertools
 import math
 from dataclasses import dataclass
+from typing import TypeAlias
 
-from estimator.geometry import wavenumber
+import numpy as np
+
+from estimator.geometry import Array, wavenumber
 from estimator.interface import Estimate, Method
 from estimator.snapshot import Snapshot
 
+Point: TypeAlias = tuple[float, ...]  # a direction (ux, uy, uz), or what goes with each of its coordinates
+
 _PATIENCE = 50  # sweeps for which a vanished path keeps its id
-_GATE_BEAMWIDTHS = 1.5
+_GATE_CELLS = 1.5  # how far a path may move between two sweeps, in beamwidths or in delay cells
 _GATE_LIMITS = (0.07, 0.3)  # in direction cosines: a narrow beam's path may still move, and a wide one's is not all
 _ABSENCE_COST = 0.1  # a path that was just seen has the first claim
 
 
 @dataclass(slots=True)
 class _Track:
+    """Its direction and its delay are in gates."""
+
     id: int
-    ux: float
-    uz: float
-    ux_rate: float = 0.0  # per sweep
-    uz_rate: float = 0.0
+    direction: Point
+    delay: float
+    rate: Point = (0.0, 0.0, 0.0)  # per sweep
     age: int = 0  # sweeps since it was seen
 
-    def distance(self, ux: float, uz: float, gate_x: float, gate_z: float) -> float:
-        """In gates, from where it was last seen or from where it was heading, whichever is nearer."""
-        dx, dz = ux - self.ux, uz - self.uz
-        ahead_x, ahead_z = dx - self.ux_rate * self.age, dz - self.uz_rate * self.age
-        return min(math.hypot(dx / gate_x, dz / gate_z), math.hypot(ahead_x / gate_x, ahead_z / gate_z))
+    def heading(self) -> Point:
+        (x, y, z), (dx, dy, dz), age = self.direction, self.rate, self.age
+        return x + dx * age, y + dy * age, z + dz * age
 
-    def move_to(self, ux: float, uz: float) -> None:
-        self.ux_rate += ((ux - self.ux) / self.age - self.ux_rate) / 2
-        self.uz_rate += ((uz - self.uz) / self.age - self.uz_rate) / 2
-        self.ux, self.uz, self.age = ux, uz, 0
+    def move_to(self, direction: Point, delay: float) -> None:
+        (x, y, z), (old_x, old_y, old_z), (dx, dy, dz), age = direction, self.direction, self.rate, self.age
+        self.rate = ((x - old_x) / age + dx) / 2, ((y - old_y) / age + dy) / 2, ((z - old_z) / age + dz) / 2
+        self.direction, self.delay, self.age = direction, delay, 0
 
 
 class Tracked:
@@ -49,39 +53,45 @@ class Tracked:
         self._tracks = [track for track in self._tracks if track.age <= _PATIENCE]
         for track in self._tracks:
             track.age += 1
-        directions = [path.coordinates[:2] for path in estimate.paths]
-        ids = self._match(directions, *_gates(snapshot.array.shape, snapshot.array.spacing_m, snapshot.carrier_hz))
+        a, b, c = _gates_per_cosine(snapshot.array, snapshot.carrier_hz)
+        per_s = 0.0 if snapshot.tone_offsets_hz is None else float(np.ptp(snapshot.tone_offsets_hz)) / _GATE_CELLS
+        places: list[tuple[Point, float]] = []
+        for path in estimate.paths:
+            x, y, z = path.direction
+            places.append(((a * x, b * y, c * z), per_s * (path.delay_s or 0.0)))
+        ids = self._match(places)
         for index, path in enumerate(estimate.paths):
             if index not in ids:
                 ids[index] = next(self._new_ids)
-                self._tracks.append(_Track(ids[index], *directions[index]))
+                self._tracks.append(_Track(ids[index], *places[index]))
             # Nobody else has seen these paths yet, and copying them would cost a tenth of a tracked sweep.
             object.__setattr__(path, "id", ids[index])
         return estimate
 
-    def _match(self, directions: list[tuple[float, float]], gate_x: float, gate_z: float) -> dict[int, int]:
-        """Move each track to the direction that continues it, and return the ids by the directions' indices."""
-        pairs = sorted(
-            (distance + _ABSENCE_COST * (track.age > 1), index, number)
-            for index, (ux, uz) in enumerate(directions)
-            for number, track in enumerate(self._tracks)
-            if abs(ux - track.ux) < gate_x + abs(track.ux_rate) * track.age
-            and (distance := track.distance(ux, uz, gate_x, gate_z)) < 1
-        )
+    def _match(self, places: list[tuple[Point, float]]) -> dict[int, int]:
+        """Move each track to the place that continues it, and return the ids by the places' indices.
+
+        A track is looked for where it was last seen and where it was heading. One that was just seen may also jump in
+        delay, as a last choice: without a common clock, each sweep has a timing of its own.
+        """
+        pairs = []
+        for number, track in enumerate(self._tracks):
+            heading, absent = track.heading(), track.age > 1
+            for index, (direction, delay) in enumerate(places):
+                turn = min(math.dist(direction, track.direction), math.dist(direction, heading))
+                if turn < 1 and ((lag := min(abs(delay - track.delay), 1)) < 1 or not absent):
+                    pairs.append((turn + 2 * lag + _ABSENCE_COST * absent, index, number))
         ids: dict[int, int] = {}
-        for _, index, number in pairs:
+        for _, index, number in sorted(pairs):
             track = self._tracks[number]
             if index not in ids and track.age:
                 ids[index] = track.id
-                track.move_to(*directions[index])
+                track.move_to(*places[index])
         return ids
 
 
 @functools.lru_cache(maxsize=1)
-def _gates(shape: tuple[int, int], spacing_m: tuple[float, float], carrier_hz: float) -> tuple[float, float]:
-    """How far a path may move between two sweeps, in ux and in uz."""
-    (least, most), reach = _GATE_LIMITS, _GATE_BEAMWIDTHS * 2 * math.pi / wavenumber(carrier_hz)
-    gate_z, gate_x = (
-        min(max(reach / (count * pitch), least), most) for count, pitch in zip(shape, spacing_m, strict=True)
-    )
-    return gate_x, gate_z
+def _gates_per_cosine(array: Array, carrier_hz: float) -> Point:
+    """Along x, y and z. It is 0 where the array is flat: that cosine follows from the others, and leaps at end-fire."""
+    (least, most), wavelengths = _GATE_LIMITS, np.ptp(array.points(), axis=0) * wavenumber(carrier_hz) / math.tau
+    return tuple(min(max(each / _GATE_CELLS, 1 / most), 1 / least) * (each > 0.05) for each in wavelengths.tolist())

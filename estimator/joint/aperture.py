@@ -1,170 +1,136 @@
-"""What a set of measured antennas can see: its extent, its resolution, and the directions that it cannot tell apart."""
+"""What a set of measured antennas and tones can resolve. Lengths are in radians, as the kernels take them."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self, TypeVar
 
 import numpy as np
 
-from estimator.arrays import FloatArray, IntArray
-from estimator.geometry import Array, wavenumber
-
-Values = TypeVar("Values", float, FloatArray)
-_MAX_SHIFT = 2.25  # across the unit circle, with a margin
+from estimator.arrays import BoolArray, FloatArray, IntArray
+from estimator.joint.fit.layout import DELAY
+from estimator.model.frame import Frame
 
 
 @dataclass(frozen=True, eq=False)
 class Aperture:
-    """The measured antennas at one carrier. Lengths are in radians of the carrier, as the kernels take them."""
+    frame: Frame
+    wavenumber: float  # at the middle of the band
+    points: FloatArray  # [3, N], along the frame's axes
+    shares: FloatArray  # [N]: each antenna's share of a plane wave's energy in the whitened readings
+    tones: FloatArray  # [F]: offsets from the middle of the band, as shares of that frequency
+    tone_shares: FloatArray  # [F]
+    min_range_m: float | None  # the nearest range to search, where the user gave one
 
-    antennas: FloatArray  # [3, N]: x, z, weight
-    row_starts: IntArray  # [rows + 1]: where each row's antennas begin
-    wavenumber: float
-    beamwidths: tuple[float, float]  # peak to first null, in ux and uz; infinite along an axis with no extent
-    diameter: float
-    max_inverse_range: float  # of the nearest source that the search looks for
-    curvature_moments: list[list[float]]  # [3, 3]: the covariance of x^2, z^2 and xz, less what a plane wave can match
-    alias_shifts: list[tuple[float, float]]  # the steps in (ux, uz) that leave a plane wave as it is
-    neighbours: list[tuple[IntArray, IntArray]]  # the pairs of adjacent antennas along each axis that has some
-
-    @classmethod
-    def of(
-        cls, array: Array, antennas: IntArray, weights: FloatArray, carrier_hz: float, min_range_m: float | None
-    ) -> Self:
-        k = wavenumber(carrier_hz)
-        row, col = np.divmod(antennas, array.cols)
-        x, z = (k * axis for axis in array.positions(antennas))
-        pitch_z, pitch_x = (k * each for each in array.spacing_m)
-        width, height = float(np.ptp(x)), float(np.ptp(z))
-        nearest = k * min_range_m if min_range_m else default_min_range(math.hypot(width, height))
-        centred = _centred_terms(x, z, weights)
-        moments = np.einsum("in,jn->ij", centred, centred) / np.sum(weights**2)
-        planar = moments[2:, :2] @ np.linalg.pinv(moments[:2, :2]) @ moments[:2, 2:]
-        return cls(
-            np.stack([x, z, weights]),
-            np.flatnonzero(np.diff(row, prepend=-1, append=-1)),
-            k,
-            (_beamwidth(width, pitch_x), _beamwidth(height, pitch_z)),
-            math.hypot(width, height),
-            1 / nearest if len(antennas) > 3 else 0.0,  # fewer show no curvature beside a direction and a gain
-            (moments[2:, 2:] - planar).tolist(),
-            _alias_shifts(row - row[0], col - col[0], pitch_z, pitch_x),
-            _neighbours(row * (array.cols + 1) + col, steps=(1, array.cols + 1)),
-        )
-
-    @property
+    @cached_property
     def count(self) -> int:
-        return self.antennas.shape[1]
+        return len(self.shares)
+
+    @cached_property
+    def seen(self) -> int:
+        return self.frame.seen
+
+    @cached_property
+    def diameter(self) -> float:
+        """Of the box round the antennas."""
+        return math.hypot(*np.ptp(self.points, axis=1))
+
+    @cached_property
+    def axes(self) -> dict[int, tuple[FloatArray, FloatArray]]:
+        """For each column of a path that is measured as a slope of phase: the places along it, and their shares."""
+        in_space = {axis: (self.points[axis], self.shares) for axis in range(self.seen)}
+        return in_space | ({DELAY: (-self.tones, self.tone_shares)} if len(self.tones) > 1 else {})
+
+    @cached_property
+    def beamwidths(self) -> dict[int, float]:
+        """From the peak to the first null, along each of `axes`."""
+        return {axis: _beamwidth(*each) for axis, each in self.axes.items()}
 
     @cached_property
     def long_axis(self) -> int:
-        """0 where ux is measured at least as sharply as uz, and else 1."""
-        return int(self.beamwidths[1] < self.beamwidths[0])
+        """The one along which a direction is measured most sharply."""
+        return min(range(self.seen), key=self.beamwidths.__getitem__, default=0)
 
     @cached_property
     def is_mostly_one_line(self) -> bool:
-        """Whether a third of the antennas share one row, or one column if that is the long axis."""
-        _, counts = np.unique(self.antennas[1 - self.long_axis], return_counts=True)
-        return bool(3 * counts.max() >= self.count)
+        """Whether a third of a plane's antennas lie on one line along the long axis."""
+        return self.seen == 2 and 3 * self._lines(1 - self.long_axis).sum() >= self.count
 
     @cached_property
     def is_bare_cross(self) -> bool:
-        """Whether the antennas lie on one row and one column, and on both."""
-        x, z = (np.unique(axis, return_inverse=True)[1] for axis in self.antennas[:2])
-        return all(self.sees) and bool(np.all((x == np.bincount(x).argmax()) | (z == np.bincount(z).argmax())))
-
-    @cached_property
-    def sees(self) -> tuple[bool, bool]:
-        """Whether ux and uz can be measured at all."""
-        return self.beamwidths[0] < math.inf, self.beamwidths[1] < math.inf
+        return self.seen == 2 and bool(np.all(self._lines(0) | self._lines(1)))
 
     @cached_property
     def rim(self) -> float:
-        """How far from broadside, in u, a grid's cell may lie and still be the nearest to a visible direction."""
-        return 1 + min(0.5, *self.beamwidths) / 4
+        """How far from broadside a search's cell may lie, and still be the nearest to a visible direction."""
+        return 1 + min(0.5, self.beamwidths.get(self.long_axis, 0.5)) / 4
 
     @cached_property
-    def quadratics(self) -> FloatArray:
-        """The polynomials in x and z of degree one and two, orthonormal under the weights. -> [N, up to 5]."""
-        (x, z), weights = self.antennas[:2] / (self.diameter or 1), self.antennas[2]
-        basis, sizes, _ = np.linalg.svd(_centred_terms(x, z, weights).T, full_matrices=False)
-        return basis[:, sizes > 1e-9 * sizes[0]] / weights[:, None]
+    def max_inverse_range(self) -> float:
+        """Of the nearest source that is searched for.
 
-    def visible(self, ux: float, uz: float) -> tuple[float, float]:
-        """Bring a direction inside the unit circle, giving way along the axis that is measured less sharply."""
-        if math.hypot(ux, uz) <= 1:
-            return ux, uz
-        if self.beamwidths[1] > 2 * self.beamwidths[0]:
-            ux = min(max(ux, -1), 1)
-            return ux, math.copysign(math.sqrt(1 - ux * ux), uz)
-        return ux / math.hypot(ux, uz), uz / math.hypot(ux, uz)
+        By default that is max(D / 3, the range at which the edge lags the centre by 40 radians): nearer, the search
+        grows without bound. Under four antennas show no curvature beside a direction and a gain.
+        """
+        if self.count < 4 or not self.seen:
+            return 0.0
+        if self.min_range_m:
+            return 1 / (self.wavenumber * self.min_range_m)
+        return 1 / max(self.diameter / 3, (self.diameter / 2) ** 2 / 80, 1.0)
 
-    def curvature(self, ux: Values, uz: Values) -> Values:
-        """The root-mean-square phase, beyond a plane wave's, that a unit of inverse range gives in a direction."""
-        return abs(self.curvature_product(ux, uz, ux, uz)) ** 0.5
+    def leverage(self, antennas: IntArray) -> float:
+        """The largest share that these antennas have in what the array knows of a direction along one axis."""
+        moments = self.shares * self.points[: self.seen] ** 2
+        return float((moments[:, antennas].sum(axis=1) / moments.sum(axis=1)).max(initial=0))
 
-    def curvature_product(self, ux: Values, uz: Values, other_ux: Values, other_uz: Values) -> Values:
-        """The covariance of two directions' Fresnel phases, (x^2 (1 - ux^2) + z^2 (1 - uz^2) - 2 x z ux uz) / 2."""
-        xx, zz, xz = 1 - ux * ux, 1 - uz * uz, -2 * ux * uz
-        a, b, c = [row[0] * xx + row[1] * zz + row[2] * xz for row in self.curvature_moments]
-        return (a * (1 - other_ux * other_ux) + b * (1 - other_uz * other_uz) - 2 * c * other_ux * other_uz) / 4
+    def visible(self, coordinates: Sequence[float]) -> tuple[float, float, float]:
+        """The direction nearest these. Past end-fire, it gives way along the axis that is measured less sharply."""
+        a, b, c = (*coordinates[: self.seen], 0.0, 0.0, 0.0)[:3]
+        length = math.sqrt(a * a + b * b + c * c)
+        if self.seen < 3 and length <= 1:
+            rest = math.sqrt(1 - length * length)
+            return ((rest, 0.0, 0.0), (a, rest, 0.0), (a, b, rest))[self.seen]
+        if self.seen == 2 and self.beamwidths[1] > 2 * self.beamwidths[0]:
+            a = min(max(a, -1.0), 1.0)
+            return a, math.copysign(math.sqrt(1 - a * a), b), 0.0
+        return a / length, b / length, c / length
 
-    def aliases(self, ux: float, uz: float) -> list[tuple[float, float]]:
-        """The other directions that give the same plane wave, and are visible or nearly so; nearest broadside first."""
-        reach = 2 * self.rim - 1
-        if math.hypot(ux, uz) + reach < self._shortest_shift:
-            return []
-        found = [(ux + dx, uz + dz) for dx, dz in self.alias_shifts if math.hypot(ux + dx, uz + dz) < reach]
-        return sorted(found, key=lambda each: math.hypot(*each))
+    def curvature_terms(self, directions: FloatArray) -> FloatArray:
+        """The phase beyond a plane wave's that a unit of inverse range gives, in an orthonormal basis. -> [..., 6].
+
+        That phase is (|p|^2 - (p . u)^2) / 2 at the point p, for each of the [..., 3] directions u.
+        """
+        products = directions[..., :, None] * directions[..., None, :]
+        return self._curvatures[0] + products.reshape(*directions.shape[:-1], 9) @ self._curvatures[1]
+
+    def curvature(self, directions: FloatArray) -> FloatArray:
+        """The root-mean-square size of that phase. [..., 3] -> [...]."""
+        return np.sqrt(np.square(self.curvature_terms(directions)).sum(axis=-1))
 
     @cached_property
-    def _shortest_shift(self) -> float:
-        return min((math.hypot(*shift) for shift in self.alias_shifts), default=math.inf)
+    def curvature_drift(self) -> FloatArray:
+        """[3]: about how fast `curvature` changes with a direction's coordinate along each axis."""
+        return 2 * np.linalg.norm(self._curvatures[1].reshape(3, 3, -1), axis=-1).max(axis=1)
+
+    @cached_property
+    def _curvatures(self) -> tuple[FloatArray, FloatArray]:
+        """The phase of `curvature` in an orthonormal basis: its constant part [6], and that of each u_i u_j [9, 6]."""
+        root = np.sqrt(self.shares)[:, None]
+        planar = np.c_[np.ones(self.count), self.points.T] * root
+        squares = (self.points[:, None] * self.points).reshape(9, -1).T * root
+        squares -= planar @ np.linalg.lstsq(planar, squares)[0]
+        _, sizes, right = np.linalg.svd(squares, full_matrices=False)
+        parts = (sizes[:6, None] * right[:6]).T / 2
+        return parts[::4].sum(axis=0), -parts
+
+    def _lines(self, axis: int) -> BoolArray:
+        """[N]: whether each antenna lies where most do along this axis."""
+        places = np.unique(self.points[axis].round(6), return_inverse=True)[1]
+        return places == np.bincount(places).argmax()
 
 
-def default_min_range(diameter: float) -> float:
-    """max(D / 3, the range at which the edge lags the centre by 40 radians): nearer, the search grows without bound."""
-    return max(diameter / 3, (diameter / 2) ** 2 / 80, 1.0)
-
-
-def _centred_terms(x: FloatArray, z: FloatArray, weights: FloatArray) -> FloatArray:
-    """x, z, x^2, z^2 and xz at each antenna, less their means, and weighted. -> [5, N]."""
-    terms = np.stack([x, z, x * x, z * z, x * z])
-    return (terms - np.average(terms, axis=1, weights=weights**2)[:, None]) * weights
-
-
-def _beamwidth(extent: float, pitch: float) -> float:
-    return 2 * math.pi / (extent + pitch) if extent else math.inf
-
-
-def _neighbours(numbers: IntArray, steps: tuple[int, int]) -> list[tuple[IntArray, IntArray]]:
-    """`numbers` skip one at the end of each row, so that no step wraps into the next."""
-    pairs = [np.intersect1d(numbers + step, numbers, assume_unique=True, return_indices=True)[1:] for step in steps]
-    return [(first, second) for first, second in pairs if len(first)]
-
-
-def _alias_shifts(rows: IntArray, cols: IntArray, pitch_z: float, pitch_x: float) -> list[tuple[float, float]]:
-    """The reciprocal of the lattice that the antennas lie on, which a sparse selection makes coarser than the array.
-
-    Euclid's algorithm reduces the offsets to the two steps (across, 0) and (skew, up), in columns and rows.
-    """
-    across = skew = up = 0
-    for row, col in zip(rows.tolist(), cols.tolist(), strict=True):
-        while row:
-            times = up // row
-            (skew, up), (col, row) = (col, row), (skew - times * col, up - times * row)
-        across = math.gcd(across, col)
-    shifts = []
-    for m in _orders(across * pitch_x):
-        for n in _orders(up * pitch_z):
-            turns_x = m / across if across else 0.0  # per column
-            turns_z = (n - (skew * turns_x) % 1) / up if up else 0.0  # per row
-            shifts.append((2 * math.pi * turns_x / pitch_x, 2 * math.pi * turns_z / pitch_z))
-    return [shift for shift in shifts if 0 < math.hypot(*shift) < _MAX_SHIFT]
-
-
-def _orders(step: float) -> range:
-    """The grating orders of a lattice step that can turn one visible direction into another; the lowest, if many."""
-    most = min(math.ceil(_MAX_SHIFT * step / (2 * math.pi)) + 1, 6) if step else 0
-    return range(-most, most + 1)
+def _beamwidth(places: FloatArray, shares: FloatArray) -> float:
+    """2 pi over the length of an even line with this extent, or with this spread if that is longer."""
+    distinct = max(len(np.unique(places.round(12))), 2)
+    spread = math.sqrt(12 * shares @ (places - shares @ places) ** 2)
+    return 2 * math.pi / max(float(np.ptp(places)) * distinct / (distinct - 1), spread)

@@ -1,54 +1,69 @@
 """The `joint` method: from a snapshot to its estimate."""
 
 from estimator.interface import Estimate, Options
-from estimator.joint.aliases import resolve_ambiguities
-from estimator.joint.diagnosis import doubts
-from estimator.joint.follower import Follower, from_nothing
-from estimator.joint.model_error import Colour, drop_phantoms
-from estimator.joint.plans import Problems, problem_of
-from estimator.joint.report import paths_of
-from estimator.joint.selection import settle_ranges
-from estimator.joint.too_near import look_nearer
+from estimator.joint.following import Follower, from_nothing
+from estimator.joint.order.scatter import drop_scatter
+from estimator.joint.order.too_near import look_nearer
+from estimator.joint.problem import Fit, Problems
+from estimator.joint.uncertainty.aliases import resolve_ambiguities
+from estimator.joint.uncertainty.holding import hold_unseen
+from estimator.joint.uncertainty.local_noise import LocalNoise, local_noise
+from estimator.joint.uncertainty.report import paths_of
+from estimator.joint.uncertainty.warnings import TOO_FEW, doubts, scatter_near_paths
+from estimator.noise import NoiseLearner
 from estimator.paths import ChannelPath
 from estimator.snapshot import Snapshot
 from estimator.steering import spherical
 
-_TOO_FEW = "too few antennas: under two have a value; check for clipping or a lost pilot with `testbed doctor`"
-
 
 class Joint:
     def __init__(self, options: Options) -> None:
-        self._options = options
+        self._options, self._problems = options, Problems(options)
         self._follower = None if options.independent else Follower()
-        self._problems = Problems(options)
+        self._learner = None if options.independent else NoiseLearner()
 
     def estimate(self, snapshot: Snapshot) -> Estimate:
-        problem = self._problems.of(snapshot)
+        problem = self._problems.of(self._learner.annotated(snapshot) if self._learner else snapshot)
         if problem is None:
-            return Estimate(snapshot, "joint", spherical, (), snapshot.noise_var or 0.0, 0.0, (_TOO_FEW,))
+            return Estimate(
+                snapshot, "joint", spherical, (), snapshot.noise_var or 0.0, 0.0, (TOO_FEW,), snapshot.excluded
+            )
         fit = self._follower.fit(problem) if self._follower else from_nothing(problem)
-        if problem.is_mostly_unexplained(fit):
-            fit = look_nearer(snapshot, problem, fit)
-        capped = fit.size == self._options.max_paths  # then what is left over may well be paths, and not model error
-        fit, colour = (fit, Colour()) if capped else drop_phantoms(problem, fit)
-        fit, ambiguities = resolve_ambiguities(problem, fit)
-        fit = settle_ranges(problem, fit)
+        if fit.is_mostly_unexplained:
+            fit = look_nearer(fit)
+        if fit.size < self._options.max_paths:  # at the user's limit, what is left over may well be paths
+            fit = drop_scatter(fit)
+        fit, ambiguities = resolve_ambiguities(fit)
+        noise = local_noise(fit)
+        fit = hold_unseen(fit, noise)
         if self._follower:
-            self._follower.remember(problem, fit)
-        return Estimate(
-            snapshot,
-            "joint",
-            spherical,
-            paths_of(problem, fit, fit.noise * colour.pile_up),
-            fit.floor * problem.scale**2 if snapshot.noise_var is None else snapshot.noise_var,
-            max(0.0, 1 - fit.energy / problem.count) if fit.size else 0.0,
-            (*doubts(problem, fit, colour), *ambiguities),
-        )
+            self._follower.remember(fit)
+        return _estimate_of(snapshot, fit, noise, ambiguities)
 
 
 def all_paths(snapshot: Snapshot, options: Options) -> tuple[ChannelPath, ...]:
-    """Also the weak paths that model error could explain. Calibration must fit echoes while the gains are still off."""
-    if (problem := problem_of(snapshot, options)) is None:
+    """Also the weak paths that could be scatter. A calibration must fit echoes while the gains are still off."""
+    if (problem := Problems(options).of(snapshot)) is None:
         return ()
-    fit = settle_ranges(problem, from_nothing(problem))
-    return paths_of(problem, fit, fit.noise)
+    fit = from_nothing(problem)
+    noise = local_noise(fit)
+    return paths_of(hold_unseen(fit, noise), noise)
+
+
+def _estimate_of(snapshot: Snapshot, fit: Fit, noise: LocalNoise, ambiguities: list[str]) -> Estimate:
+    problem, left_out = fit.problem, snapshot.excluded
+    level = min(fit.floor, problem.noise_ceiling or fit.floor)
+    if problem.left_out:
+        left_out = tuple(sorted({*left_out, *problem.plan.numbers[list(problem.left_out)].tolist()}))
+    scattered = 0.0 if fit.at_noise else max((fit.floor - level) * fit.freedom, scatter_near_paths(fit, noise))
+    return Estimate(
+        snapshot,
+        "joint",
+        spherical,
+        paths_of(fit, noise),
+        level * problem.noise_unit if snapshot.noise_var is None else snapshot.noise_var,
+        max(0.0, 1 - fit.energy / problem.count) if fit.size else 0.0,
+        (*doubts(fit, noise), *ambiguities),
+        left_out,
+        min(scattered / problem.count, 1.0),
+    )

@@ -1,118 +1,172 @@
-"""One snapshot as a fitting problem: how to fit paths to it, and how to judge one fit against another."""
+"""One snapshot as a fitting problem, and how one fit to it is judged against another."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from estimator.arrays import ComplexArray, FloatArray
-from estimator.joint.aperture import Aperture
-from estimator.joint.refine import ENERGY_FLOOR, refine
-from estimator.joint.search import Search
-from estimator.joint.siblings import Siblings
-from estimator.joint.threshold import detection_threshold
-from estimator.joint.waves import UNKNOWNS, whiten
+from estimator.interface import Options
+from estimator.joint.fit.envelopes import envelopes
+from estimator.joint.fit.layout import COLUMNS
+from estimator.joint.fit.readings import whiten
+from estimator.joint.fit.refine import ENERGY_FLOOR, refine
+from estimator.joint.plan import Plan, plan_for
+from estimator.snapshot import Snapshot
 
+_NEARLY_ALL = 0.9  # of the readings: while so many have a value, the plan for all of them serves
 _UNEXPLAINED_SHARE = 0.4
 _NOISE_DEVIATIONS = 4  # a residual this far above the given noise holds something else
 _NOISE_SLACK = 1.12  # and the given noise may itself be half a decibel off
+PLAINLY_ABOVE_NOISE = 2.0  # times the noise: more than any slip in its level
+NO_PATHS = np.empty((0, COLUMNS))
 
 
-class Plan:
-    """What is worked out once for an aperture, and serves every snapshot on it."""
+class Problem:
+    """The whitened readings, scaled to unit mean power so that no result depends on the data's scale."""
 
-    def __init__(self, aperture: Aperture, false_alarm_rate: float, max_paths: int) -> None:
-        self.aperture = aperture
-        self.padded = np.pad(aperture.antennas, [(0, 0), (0, -aperture.count % 16)])
-        self.search = Search(aperture)
-        self.siblings = Siblings(aperture)
-        self.threshold = detection_threshold(aperture, false_alarm_rate)
-        self.max_paths = max(1, min(max_paths, aperture.count // 4))
-        # Refinement may follow a source well past the search's reach: to a twelfth of the aperture.
-        most = (
-            *aperture.sees,
-            aperture.max_inverse_range and max(12 / aperture.diameter, 2 * aperture.max_inverse_range),
+    def __init__(self, plan: Plan, snapshot: Snapshot, left_out: tuple[int, ...] = ()) -> None:
+        """`left_out` are places among the plan's readings."""
+        self.plan, self.aperture, self.snapshot, self.left_out = plan, plan.aperture, snapshot, left_out
+        values = snapshot.values if len(plan.readings) == len(snapshot.values) else snapshot.values[plan.readings]
+        self.values = np.ascontiguousarray(values, complex).reshape(len(values), -1)
+        weights = plan.weights
+        if left_out:
+            weights = weights.copy()
+            weights[:, left_out] = 0
+        self.weights, self.data, self.count, self.scale = whiten(self.values, weights, 0.0)
+        self.noise_unit = (self.scale / plan.weight_scale) ** 2  # a variance of 1 here, in the snapshot's units
+        self.given_noise = self._scaled(snapshot.noise_var)
+        self.noise_ceiling = self.given_noise or self._scaled(snapshot.learned_noise_var)
+
+    def _scaled(self, noise_var: float | None) -> float | None:
+        return None if noise_var is None else max(noise_var / self.noise_unit, 2 * ENERGY_FLOOR)
+
+    def without(self, left_out: tuple[int, ...]) -> "Problem":
+        return self if left_out == self.left_out else Problem(self.plan, self.snapshot, left_out)
+
+    def fit(self, start: FloatArray, hold: bool = False) -> "Fit":
+        """Refine these paths. With `hold`, those marked FAR or LEVEL stay so."""
+        paths, residual, energy, spent, covariance, figures = refine(
+            self.plan.model, self.weights, self.data, self.count, start, hold
         )
-        self.bounds = np.array(most, float)
-        self.cost_of_path = 1 + sum(each > 0 for each in most) / 2  # in complex degrees of freedom
+        freedom = max(self.count - spent, 0.5)
+        strengths, curvatures, shadows, _ = figures.tolist()
+        figured = covariance, strengths, curvatures, shadows, figures[3]
+        fit = Fit(self, paths, len(paths), residual, energy, freedom, energy / freedom, *figured)
+        if self.given_noise and fit.excess(_NOISE_SLACK * self.given_noise) < _NOISE_DEVIATIONS:
+            # A residual a little above the given noise is model error too: judge by the least that it can well be.
+            fit.at_noise, fit.noise = True, max(self.given_noise, fit.floor / (1 + freedom**-0.5))
+        return fit
 
 
 @dataclass(slots=True, eq=False)  # not frozen only because that is slow to build, and a sweep builds dozens
 class Fit:
-    paths: FloatArray  # [K, 5], as the kernels take them
-    residual: FloatArray
+    problem: Problem
+    paths: FloatArray  # [K, COLUMNS]
+    size: int  # K
+    residual: FloatArray  # [F, 2 M]
     energy: float  # of the residual
-    covariance: FloatArray  # [K, 5, 5] for unit noise variance
+    freedom: float  # the complex degrees of freedom left in the residual
+    noise: float  # the variance to judge by: about the given one where `at_noise`, and else the floor
+    covariance: FloatArray  # [K, unknowns, unknowns] for unit noise variance
     strengths: list[float]  # about the energy that only each path can explain
     curvatures: list[float]  # and that which only its curvature can
-    far: int  # bit k is set where path k was held at infinite range
-    size: int  # K
-    freedom: float  # the complex degrees of freedom left in the residual
-    at_noise: bool  # whether the noise is given, and accounts for the residual
-    noise: float  # the variance to judge by: about the given one where `at_noise`, and else the floor
+    shadow_strengths: list[float]  # and only its shadow; 0 where it has none
+    norms: FloatArray  # [K]: each path's energy at unit gain
+    at_noise: bool = False  # whether the noise is given, and accounts for the residual
+    _envelopes: tuple[ComplexArray, ComplexArray] | None = field(default=None, init=False)
 
     @property
     def floor(self) -> float:
-        """The residual's variance per antenna. On measured data it is often model error, far above the noise."""
+        """The residual's variance per reading. On measured data it is mostly scatter, far above the noise."""
         return self.energy / self.freedom
+
+    @property
+    def shadowed(self) -> list[int]:
+        """The paths that reach only part of the array."""
+        return [k for k, each in enumerate(self.shadow_strengths) if each] if any(self.shadow_strengths) else []
+
+    @property
+    def is_mostly_unexplained(self) -> bool:
+        return not self.at_noise and self.energy > _UNEXPLAINED_SHARE * self.problem.count
+
+    @property
+    def envelopes(self) -> tuple[ComplexArray, ComplexArray]:
+        """The residual as each path sees it, by antenna [K, N] and by tone [K, F]."""
+        if self._envelopes is None:
+            problem = self.problem
+            arguments = problem.weights, self.residual, self.paths, self.norms, problem.aperture.count
+            self._envelopes = envelopes(problem.plan.model, *arguments)
+        return self._envelopes
 
     def excess(self, noise: float) -> float:
         """By how many standard deviations the residual lies above noise of this variance."""
         return (self.floor / noise - 1) * math.sqrt(self.freedom)
 
     def evidence_over(self, rival: "Fit") -> float:
-        """The log-likelihood ratio: against the given noise where that holds, and else from the two residuals."""
-        better = self if self.energy < rival.energy else rival
+        """The log-likelihood ratio: against the given noise where that holds, and else from the two residuals.
+
+        Whether anything is there at all is a question for the noise alone, however much scatter there is.
+        """
+        better, worse = (self, rival) if self.energy < rival.energy else (rival, self)
         if better.at_noise:
             return (rival.energy - self.energy) / better.noise
+        noise = self.problem.noise_ceiling
+        if noise and (worse.size, better.size) == (0, 1) and worse.floor > PLAINLY_ABOVE_NOISE * noise:
+            return (rival.energy - self.energy) / min(noise, better.floor)
         return better.freedom * math.log(rival.energy / self.energy)
 
+    def advantage_over(self, rival: "Fit") -> float:
+        """The evidence, less the threshold for each path or shadow that this has more. Above zero it is preferred."""
+        more = self.size + len(self.shadowed) - rival.size - len(rival.shadowed)
+        return self.evidence_over(rival) - self.problem.plan.threshold * more
 
-def path_at(ux: float, uz: float, inverse_range: float) -> FloatArray:
-    """[1, 5], with its gain yet to be solved."""
-    return np.array([[ux, uz, inverse_range, 0.0, 0.0]])
+    def with_path(self, path: FloatArray, hold: bool = False) -> "Fit":
+        return self.problem.fit(np.concatenate([self.paths, path]), hold)
 
+    def without_paths(self, *indices: int) -> "Fit":
+        return self.problem.fit(self.paths[[k for k in range(self.size) if k not in indices]])
 
-class Problem:
-    """The whitened values, scaled to unit mean power so that no result depends on the data's scale."""
-
-    def __init__(self, plan: Plan, values: ComplexArray, noise_var: float | None) -> None:
-        self.plan, self.aperture, self.count = plan, plan.aperture, len(values)
-        self.data, self.scale = whiten(plan.padded, values.astype(complex))
-        self.given_noise = None if noise_var is None else max(noise_var / self.scale**2, 2 * ENERGY_FLOOR)
-
-    def fit(self, start: FloatArray, far: int = 0) -> Fit:
-        """Refine [K, 5] paths, holding path k at infinite range where bit k of `far` is set."""
-        plan, size = self.plan, len(start)
-        paths, residual, energy, covariance, evidence = refine(
-            plan.padded, self.count, self.data, start, plan.bounds, far
-        )
-        freedom, (strengths, curvatures) = max(self.count - plan.cost_of_path * size, 0.5), evidence.tolist()
-        fit = Fit(
-            paths, residual, energy, covariance, strengths, curvatures, far, size, freedom, False, energy / freedom
-        )
-        if self.given_noise and fit.excess(_NOISE_SLACK * self.given_noise) < _NOISE_DEVIATIONS:
-            # A residual a little above the given noise is model error too: judge by the least that it can well be.
-            fit.at_noise, fit.noise = True, max(self.given_noise, fit.floor / (1 + freedom**-0.5))
-        return fit
-
-    def empty_fit(self) -> Fit:
-        return self.fit(np.empty((0, UNKNOWNS)))
-
-    def with_path(self, fit: Fit, path: FloatArray, far: int = 0) -> Fit:
-        return self.fit(np.concatenate([fit.paths, path]), far)
-
-    def fit_to_residual(self, fit: Fit, path: FloatArray) -> tuple[FloatArray, float]:
+    def alone_on_residual(self, path: FloatArray) -> tuple[FloatArray, float]:
         """Refine one path with all others held still, which is cheap. Returns it, and the energy that it explains."""
-        path, _, energy, *_ = refine(self.plan.padded, self.count, fit.residual, path, self.plan.bounds, 0)
-        return path, fit.energy - energy
+        problem = self.problem
+        path, _, energy, *_ = refine(problem.plan.model, problem.weights, self.residual, problem.count, path, False)
+        return path, self.energy - energy
 
-    def without_path(self, fit: Fit, index: int) -> Fit:
-        return self.fit(np.concatenate([fit.paths[:index], fit.paths[index + 1 :]]))
 
-    def is_mostly_unexplained(self, fit: Fit) -> bool:
-        return not fit.at_noise and fit.energy > _UNEXPLAINED_SHARE * self.count
+class Problems:
+    """Turns a run's snapshots into problems. They mostly share their arrays, so the last plan is tried first."""
 
-    def advantage(self, fit: Fit, rival: Fit) -> float:
-        """The evidence for `fit`, less the threshold for each path that it has more. Above zero it is preferred."""
-        return fit.evidence_over(rival) - self.plan.threshold * (fit.size - rival.size)
+    def __init__(self, options: Options) -> None:
+        self._options = options
+        self._last: tuple[Snapshot, Plan] | None = None
+
+    def of(self, snapshot: Snapshot) -> Problem | None:
+        """None where under two values were measured."""
+        if self._last and _alike(self._last[0], snapshot):
+            problem = Problem(self._last[1], snapshot)
+            if problem.count >= max(2, _NEARLY_ALL * snapshot.values.size):
+                return problem
+        usable = np.isfinite(snapshot.values)
+        if usable.sum() < 2:
+            return None
+        readings = np.arange(len(usable)) if usable.mean() >= _NEARLY_ALL else np.flatnonzero(snapshot.measured)
+        if snapshot.matrix is not None and not snapshot.matrix[:, readings].any():
+            return None
+        problem = Problem(plan_for(snapshot, readings, self._options), snapshot)
+        if len(readings) == len(usable):
+            self._last = snapshot, problem.plan
+        return problem if problem.count >= 2 else None
+
+
+def _alike(one: Snapshot, other: Snapshot) -> bool:
+    return (
+        one.array is other.array
+        and one.antennas is other.antennas
+        and one.relative_noise is other.relative_noise
+        and one.tone_offsets_hz is other.tone_offsets_hz
+        and one.weights is other.weights
+        and one.response is other.response
+        and one.carrier_hz == other.carrier_hz
+    )

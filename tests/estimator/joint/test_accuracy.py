@@ -5,9 +5,9 @@ import pytest
 
 from estimator import ChannelPath, Options, make_method
 from estimator.bounds.physical import physical_bound
-from estimator.joint.plans import problem_of
-from estimator.joint.selection import grow
-from estimator.joint.splitting import splits
+from estimator.joint.order.growing import grow
+from estimator.joint.order.splitting import splits
+from estimator.joint.problem import NO_PATHS, Problems
 from tests.estimator.joint.scenes import Scene, drawn, full
 from tests.estimator.paper.scenes import CARRIER_HZ, degrees_of, noise, without
 
@@ -72,8 +72,8 @@ def test_paths_that_share_a_coordinate_are_split(places, turn):
 @pytest.mark.parametrize("turn", [1, 1j])
 def test_one_wave_fitted_between_two_close_paths_is_split_and_a_true_one_is_not(turn):
     def tried(places, gains):
-        problem = problem_of(full((4, 8), places=places, gains=gains, noise_var=1e-5).snapshot(RNG(0)), Options())
-        return list(splits(problem, grow(problem, problem.empty_fit(), most=1)))
+        snapshot = full((4, 8), places=places, gains=gains, noise_var=1e-5).snapshot(RNG(0))
+        return list(splits(grow(Problems(Options()).of(snapshot).fit(NO_PATHS), most=1)))
 
     (fit,) = tried(((5, 88, np.inf), (12, 91, np.inf)), (1, turn))
     np.testing.assert_allclose(np.sort(np.degrees(np.arcsin(fit.paths[:, 1]))), [5, 12], atol=0.5)
@@ -127,7 +127,7 @@ def test_missing_antennas_are_left_out_and_noisy_ones_weighted():
     relative_noise = np.where(np.arange(201) % 5 == 0, 1000.0, 1.0)
     noisy = replace(snapshot, values=snapshot.values + noise(rng, 201, 0.01 * (relative_noise - 1)))
     assert scene.error_db(joint(replace(noisy, relative_noise=relative_noise))) < -28
-    assert scene.error_db(joint(noisy)) > -20
+    assert set(joint(noisy).left_out) <= set(scene.antennas[::5]) and len(joint(noisy).left_out) > 20
 
 
 def test_max_paths_keeps_the_strongest():

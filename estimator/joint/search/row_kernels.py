@@ -1,4 +1,4 @@
-"""The search's kernels: correlate a residual with every cell of a batch of tiles, in single precision.
+"""The kernels of `RowScan`: correlate a residual with every cell of a batch of tiles, in single precision.
 
 A tile is one exact spherical wave, its anchor, times a small grid of plane-wave offsets in ux and uz. The offsets
 separate: first each row of antennas is summed for every ux, then the rows for every uz. Neighbours in a row that no
@@ -96,7 +96,7 @@ def best_cell(
     sums: FloatArray,
     chosen: IntArray,
     z_phasors: FloatArray,
-    anchors: FloatArray,
+    centres: FloatArray,
     x_offsets: FloatArray,
     z_offsets: FloatArray,
     rim: float,
@@ -122,7 +122,7 @@ def best_cell(
                 energy = cells[z, 0, i] ** 2 + cells[z, 1, i] ** 2
                 if energy > best[0]:
                     o, t = divmod(batch[i], tiles)
-                    ux, uz = anchors[0, t] + x_offsets[o], anchors[1, t] + z_offsets[z]
+                    ux, uz = centres[0, t] + x_offsets[o], centres[1, t] + z_offsets[z]
                     if ux**2 + uz**2 <= rim**2:
                         best = (np.float64(energy), t, ux, uz)
     return best

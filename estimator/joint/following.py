@@ -1,0 +1,53 @@
+"""Starts each sweep from the last one's paths, and searches only when the residual asks for it."""
+
+from estimator.joint.order.faults import without_faults
+from estimator.joint.order.growing import grow, prune
+from estimator.joint.order.restarts import best_of_restarts
+from estimator.joint.problem import NO_PATHS, Fit, Problem
+
+_SEARCH_DEVIATIONS = 1.6  # of the residual above its recent level
+_UPHEAVAL_DEVIATIONS = 4.0
+_SEARCH_EVERY = 16  # sweeps: a path too weak to raise the residual is found by then
+_AFRESH_EVERY = 256  # sweeps: a wrong minimum is left by then
+_MEMORY = 0.05  # the weight of the latest sweep in the recent level
+
+
+def from_nothing(problem: Problem) -> Fit:
+    """Faults are looked for after each stage: a wild value would mislead the first, and a dead antenna the second."""
+    fit = without_faults(grow(without_faults(problem.fit(NO_PATHS))))
+    better = best_of_restarts(fit)
+    return fit if better is fit else without_faults(better)
+
+
+class Follower:
+    def __init__(self) -> None:
+        self._last: Fit | None = None
+        self._level = 0.0  # the recent floor, in the data's own units
+        self._count = 0
+
+    def fit(self, problem: Problem) -> Fit:
+        if self._last is None:
+            return from_nothing(problem)
+        fit = without_faults(prune(_carried(self._last, problem)))
+        excess = self._excess(fit)
+        if abs(excess) > _UPHEAVAL_DEVIATIONS or self._count % _AFRESH_EVERY == 0:
+            fresh = from_nothing(problem)
+            if fresh.problem.left_out != fit.problem.left_out:
+                return fresh
+            return grow(fit) if fit.advantage_over(fresh) > 1 else fresh
+        return grow(fit) if excess > _SEARCH_DEVIATIONS or self._count % _SEARCH_EVERY == 0 else fit
+
+    def remember(self, fit: Fit) -> None:
+        steady = self._last is not None and abs(self._excess(fit)) <= _UPHEAVAL_DEVIATIONS
+        level, self._count, self._last = fit.floor * fit.problem.noise_unit, self._count + 1, fit
+        self._level = self._level + (level - self._level) * max(_MEMORY, 1 / self._count) if steady else level
+
+    def _excess(self, fit: Fit) -> float:
+        return fit.excess(max(self._level / fit.problem.noise_unit, 1e-300))
+
+
+def _carried(last: Fit, problem: Problem) -> Fit:
+    """Fit from the last paths' places with no gains, so that fading or a new common phase does no harm."""
+    if last.problem.plan is problem.plan:
+        problem = problem.without(last.problem.left_out)
+    return problem.fit(problem.plan.adopt(last.paths, last.problem.plan), hold=True)

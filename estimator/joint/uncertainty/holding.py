@@ -1,0 +1,31 @@
+"""Holds still what the data does not show: a range that may be infinite, and an elevation that is nearly unseen."""
+
+import numpy as np
+
+from estimator.joint.fit.angles import angles
+from estimator.joint.fit.layout import FAR, LEVEL
+from estimator.joint.problem import Fit
+from estimator.joint.uncertainty.local_noise import LocalNoise
+
+_DEVIATIONS = 2.0
+_NEARLY_UNSEEN_RAD = 0.1  # an elevation's deviation
+
+
+def hold_unseen(fit: Fit, noise: LocalNoise) -> Fit:
+    """Call a path far where its inverse range is within two deviations of zero, and fit the rest again.
+
+    Likewise call it level, where a level or solid array hardly sees its elevation: that would only blur the azimuth.
+    """
+    problem, variances = fit.problem, [each.widened for each in noise.in_space]
+    far = [each <= _DEVIATIONS**2 * variance / 2 for each, variance in zip(fit.curvatures, variances, strict=True)]
+    level = [False] * fit.size
+    if problem.plan.may_hold_level:
+        found = angles(problem.plan.model, problem.aperture.frame.axes, fit.paths, fit.covariance, np.array(variances))
+        level = [
+            deviation > max(_NEARLY_UNSEEN_RAD, abs(elevation) / _DEVIATIONS) for elevation, _, deviation, _ in found
+        ]
+    if far == fit.paths[:, FAR].tolist() and not any(level):
+        return fit
+    start = fit.paths.copy()
+    start[:, FAR], start[:, LEVEL] = far, level
+    return problem.fit(start, hold=True)
