@@ -7,7 +7,7 @@ demo: .venv/.demo
 	$(BIN)/testbed demo
 
 test: .venv/.test
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 $(if $(SLOW),--slow)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -47,6 +47,11 @@ class Header:
     def values_shape(self) -> tuple[int, ...]:
         return (self.readings,) if self.tone_offsets_hz is None else (self.readings, len(self.tone_offsets_hz))
 
+    @property
+    def channel_shape(self) -> tuple[int, ...]:
+        """Of the whole array's channel, on all tones."""
+        return self.array.channel_shape + self.values_shape[1:]
+
     @cached_property
     def user_tones(self) -> dict[int, FloatArray | None]:
         """Each user's tone offsets, by ascending user."""

@@ -3,24 +3,15 @@
 import os
 import signal
 
-# In the order of `--help`. The module of that name holds a function `command`, and an `EXAMPLE` line.
-COMMANDS = [
-    "demo",
-    "init",
-    "plan",
-    "doctor",
-    "capture",
-    "transmit",
-    "estimate",
-    "calibrate",
-    "plot",
-    "view",
-    "info",
-    "import",
-    "export",
-    "emulate",
-    "study",
-]
+# As `--help` groups them. The module of each name holds a function `command`, and an `EXAMPLE` line.
+COMMAND_GROUPS = {
+    "Set up": ["demo", "init", "plan", "doctor"],
+    "Measure": ["capture", "transmit", "calibrate"],
+    "Find and show the paths": ["estimate", "view", "plot"],
+    "Files": ["info", "import", "export"],
+    "Work without a radio": ["emulate", "study"],
+}
+COMMANDS = [name for group in COMMAND_GROUPS.values() for name in group]
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -29,4 +20,4 @@ def main(arguments: list[str] | None = None) -> None:
         signal.signal(each, lambda *_: os._exit(130))
     from testbed.cli.application import run
 
-    run(COMMANDS, arguments)
+    run(COMMAND_GROUPS, arguments)

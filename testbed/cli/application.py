@@ -2,13 +2,14 @@
 
 import logging
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from estimator import InputError, RunError
+from testbed.cli.grouping import GroupedCommands, GroupedFlags, with_groups
 from testbed.pipeline.stopping import INTERRUPTED, heed_stop_signals, stop_if_asked
 from testbed.version import __version__
 from testbed.views.console import ClosedPipeError, prepare_streams, show_log_messages, stdout
@@ -16,7 +17,7 @@ from testbed.views.console import ClosedPipeError, prepare_streams, show_log_mes
 _log = logging.getLogger(__name__)
 
 
-def run(commands: Sequence[str], arguments: list[str] | None) -> None:
+def run(commands: Mapping[str, Sequence[str]], arguments: list[str] | None) -> None:
     app = _application(commands)
     prepare_streams()
     show_log_messages()
@@ -37,8 +38,9 @@ def run(commands: Sequence[str], arguments: list[str] | None) -> None:
         sys.exit(INTERRUPTED)
 
 
-def _application(commands: Sequence[str]) -> typer.Typer:
+def _application(commands: Mapping[str, Sequence[str]]) -> typer.Typer:
     app = typer.Typer(
+        cls=GroupedCommands,
         help="Measure a wireless channel with a large antenna array and few receivers.",
         epilog="Example: testbed capture first.h5 && testbed estimate first.h5",
         no_args_is_help=True,
@@ -48,9 +50,11 @@ def _application(commands: Sequence[str]) -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     app.callback()(_common_flags)
-    for name in commands:
-        module = import_module(f"testbed.cli.{'import_' if name == 'import' else name}")
-        app.command(name, epilog=f"Example: {module.EXAMPLE}")(module.command)
+    for heading, names in commands.items():
+        for name in names:
+            module = import_module(f"testbed.cli.{'import_' if name == 'import' else name}")
+            add = app.command(name, cls=GroupedFlags, epilog=f"Example: {module.EXAMPLE}", rich_help_panel=heading)
+            add(with_groups(module.command))
     return app
 
 

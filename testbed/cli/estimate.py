@@ -5,34 +5,25 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from estimator import Options
 from testbed.cli import options as flags
 
 EXAMPLE = "testbed estimate room.h5 --calibration cal.h5 --json paths.jsonl"
 
 
 def command(
-    recording: Annotated[Path, Argument(metavar="REC.h5", help="A recording, from `capture` or `import`.")],
-    method: flags.MethodName = "joint",
-    calibration: flags.CalibrationFile = None,
-    no_calibration: flags.NoCalibration = False,
-    independent: flags.Independent = False,
-    min_range_m: flags.MinRangeM = None,
-    false_alarm_rate: flags.FalseAlarmRate = Options.false_alarm_rate,
-    max_paths: flags.MaxPaths = Options.max_paths,
-    window: flags.Window = None,
-    published_stop: flags.PublishedStop = False,
-    json: flags.JsonFile = None,
-    csv: flags.CsvFile = None,
-    channel: flags.ChannelFile = None,
+    recordings: Annotated[list[Path], Argument(metavar="REC.h5...", help="Recordings, from `capture` or `import`.")],
+    *,
+    sweeps: flags.Sweeps = None,
     follow: Annotated[bool, Option("--follow", help="Keep up with a capture that is still running.")] = False,
-    force: flags.Force = False,
-    quiet: flags.Quiet = False,
+    scheduler: flags.Scheduler = None,
+    estimating: flags.Estimating,
+    delivering: flags.Delivering,
 ) -> None:
-    """Find each sweep's paths: elevation, azimuth, range and gain."""
-    from testbed.pipeline.jobs import Job, run_estimate
-    from testbed.pipeline.outputs import Outputs
+    """Find each sweep's paths: direction, range, delay and gain.
 
-    options = Options(independent, min_range_m, false_alarm_rate, max_paths, window, published_stop)
-    job = Job(method, options, calibration, no_calibration, Outputs(json, csv, channel), force, quiet)
-    run_estimate(recording, job, follow=follow)
+    Several recordings are estimated one after another into the same files, where `source` names each line's.
+    """
+    from testbed.pipeline.campaign import run_estimate
+
+    job, delivery = estimating.job(), delivering.delivery()
+    run_estimate(recordings, job, delivery, sweeps or slice(None), follow=follow, scheduler=scheduler)

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from estimator import InputError
-from testbed.cli.options import CalibrationFile, Force, Quiet
+from testbed.cli.options import CalibrationFile, Force, Quiet, Sweeps
 from testbed.views.console import printable, stderr
 
 EXAMPLE = "testbed export first.h5 first.mat"
@@ -17,6 +17,7 @@ def command(
     output: Annotated[Path, Argument(metavar="OUT", help="Its suffix picks the format: .npz .mat .csv .sigmf-meta")],
     calibration: CalibrationFile = None,
     calibrated: Annotated[bool, Option("--calibrated", help="Apply the calibration stored in the recording.")] = False,
+    sweeps: Sweeps = None,
     force: Force = False,
     quiet: Quiet = False,
 ) -> None:
@@ -29,15 +30,15 @@ def command(
     from testbed.calibrating import calibration_for
     from testbed.formats.calibrated import Calibrated
     from testbed.formats.registry import write_sweeps
-    from testbed.recording import Recording
+    from testbed.recording import Excerpt
     from testbed.sweep import Source
 
-    with Recording(recording) as opened:
-        source: Source = opened
-        if calibrated or calibration:
-            if (gains := calibration_for(opened.header, calibration)) is None:
-                raise InputError(f"{recording} holds no calibration; name one with --calibration CAL.h5")
-            source = Calibrated(source, gains)
-        written = write_sweeps(output, source, force=force, inputs=[*opened.paths(), *filter(None, [calibration])])
+    chosen = Excerpt.of(recording, sweeps or slice(None))
+    source: Source = chosen
+    if calibrated or calibration:
+        if (gains := calibration_for(chosen.header, calibration)) is None:
+            raise InputError(f"{recording} holds no calibration; name one with --calibration CAL.h5")
+        source = Calibrated(source, gains)
+    written = write_sweeps(output, source, force=force, inputs=[*chosen.files, *filter(None, [calibration])])
     if not quiet:
         stderr.print(printable(f"Wrote {' and '.join(map(str, written))}"))

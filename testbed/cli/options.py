@@ -1,12 +1,18 @@
-"""Flags that several commands share."""
+"""Flags that several commands share. A dataclass is a group of flags, and its docstring their heading in `--help`."""
 
+from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from estimator import Options
 from estimator.methods import METHODS
+from testbed.cli.choices import parse_antennas, parse_slice
 from testbed.quantities import parse_quantity, unit_of
+
+if TYPE_CHECKING:
+    from testbed.pipeline.jobs import Delivery, Job
 
 
 def quantity(flag: str, metavar: str, help: str) -> Any:
@@ -31,28 +37,81 @@ RangeM = Annotated[
     float | None, quantity("--range-m", "R", "The source's known range; leave it out for the far field.")
 ]
 
-# What `estimate` takes, and so `capture` too.
-MethodName = Annotated[
-    str,
+CalibrationFile = Annotated[
+    Path | None,
+    Option("--calibration", metavar="CAL.h5", help="Apply this calibration, rather than a stored one."),
+]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")]
+Sweeps = Annotated[
+    slice | None,
     Option(
-        "--method", metavar="NAME", help=f"joint, or one of the paper's or a baseline: {', '.join([*METHODS][1:])}."
+        "--sweeps",
+        parser=parse_slice,
+        metavar="N|START:STOP:STEP",
+        help="Only the first N sweeps, or a slice of them as in Python: 100:200, ::10, or -50: for the last 50.",
     ),
 ]
-CalibrationFile = Annotated[
-    Path | None, Option("--calibration", metavar="CAL.h5", help="Apply this calibration, rather than a stored one.")
-]
-NoCalibration = Annotated[bool, Option("--no-calibration", help="Ignore the calibration stored in the recording.")]
-Independent = Annotated[bool, Option("--independent", help="Treat each sweep as a new scene; else paths are tracked.")]
-MinRangeM = Annotated[
-    float | None, quantity("--min-range-m", "R", "The nearest range to search; the aperture sets a default.")
-]
-FalseAlarmRate = Annotated[float, Option(metavar="P", help="The share of sweeps in which noise may pass for a path.")]
-MaxPaths = Annotated[int, Option(metavar="N", help="Find no more paths than this.")]
-Window = Annotated[int | None, Option(metavar="N", help="correlation, ms-music: pool only the latest N sweeps.")]
-PublishedStop = Annotated[bool, Option("--published-stop", help="The paper's methods: use its own stopping rule.")]
-JsonFile = Annotated[Path | None, Option("--json", metavar="FILE|-", help="Write one JSON line for each sweep.")]
-CsvFile = Annotated[Path | None, Option("--csv", metavar="FILE|-", help="Write one CSV line for each path.")]
-ChannelFile = Annotated[
-    Path | None,
-    Option("--channel", metavar="FILE", help="Write the channel, [sweeps, rows, cols], as .npy, .npz or .mat."),
-]
+
+
+@dataclass(frozen=True)
+class Estimating:
+    """Estimation"""
+
+    method: Annotated[
+        str, Option(metavar="NAME", help=f"joint, or one of the paper's or a baseline: {', '.join([*METHODS][1:])}.")
+    ] = "joint"
+    calibration: CalibrationFile = None
+    no_calibration: Annotated[
+        bool, Option("--no-calibration", help="Ignore the calibration stored in the recording.")
+    ] = False
+    independent: Annotated[
+        bool, Option("--independent", help="Treat each sweep as a new scene; else paths are tracked.")
+    ] = False
+    pool: Annotated[
+        int, Option(metavar="N", min=0, help="Fit each N sweeps as one still scene; 0 fits them all as one.")
+    ] = 1
+    exclude: Annotated[
+        str, Option(metavar="3,17,40-47", help="Leave out these antennas. On a grid, a number is row * cols + col.")
+    ] = ""
+    min_range_m: Annotated[
+        float | None, quantity("--min-range-m", "R", "The nearest range to search; the aperture sets a default.")
+    ] = None
+    false_alarm_rate: Annotated[
+        float, Option(metavar="P", help="The share of sweeps in which noise may pass for a path.")
+    ] = Options.false_alarm_rate
+    max_paths: Annotated[int, Option(metavar="N", help="Find no more paths than this.")] = Options.max_paths
+    window: Annotated[
+        int | None, Option(metavar="N", help="For correlation and ms-music: use only the latest N sweeps.")
+    ] = None
+    published_stop: Annotated[
+        bool, Option("--published-stop", help="For the paper's methods: use its own stopping rule.")
+    ] = False
+
+    def job(self) -> "Job":
+        from testbed.pipeline.jobs import Job
+
+        options = Options(**{each.name: getattr(self, each.name) for each in fields(Options)})
+        exclude = parse_antennas(self.exclude)
+        return Job(self.method, options, self.calibration, self.no_calibration, exclude, self.pool)
+
+
+@dataclass(frozen=True)
+class Delivering:
+    """Output"""
+
+    json: Annotated[
+        Path | None, Option("--json", metavar="FILE|-", help="Write one JSON line for each sweep and user.")
+    ] = None
+    csv: Annotated[Path | None, Option("--csv", metavar="FILE|-", help="Write one CSV line for each path.")] = None
+    channel: Annotated[
+        Path | None,
+        Option("--channel", metavar="FILE", help="Write every antenna's rebuilt channel, as .npy, .npz or .mat."),
+    ] = None
+    force: Force = False
+    quiet: Quiet = False
+
+    def delivery(self) -> "Delivery":
+        from testbed.pipeline.jobs import Delivery
+        from testbed.pipeline.outputs import Outputs
+
+        return Delivery(Outputs(self.json, self.csv, self.channel), self.force, self.quiet)

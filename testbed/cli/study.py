@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from estimator import InputError
-from testbed.cli.options import Quiet, RigName, Seed
+from testbed.cli.options import Quiet, RigName, Scheduler, Seed
 from testbed.cli.progress import print_table, progress
 from testbed.studies.interface import DEFAULT_SWEEPS, DEFAULT_TRIALS, STUDIES, Settings
 
@@ -20,7 +20,7 @@ def command(
     seed: Seed = None,
     trials: Annotated[int, Option(help="How many random scenes.")] = DEFAULT_TRIALS,
     output: Annotated[Path, Option(metavar="FOLDER", help="Where NAME.csv and NAME.png go.")] = Path("studies"),
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    scheduler: Scheduler = None,
     sweeps: Annotated[int, Option(help="Fading sweeps for the methods that pool them.")] = DEFAULT_SWEEPS,
     ideal_correlation: Annotated[
         bool, Option("--ideal-correlation", help="Give those methods the exact correlation matrix instead.")

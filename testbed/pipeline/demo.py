@@ -20,13 +20,14 @@ from testbed.storage.files import check_output
 from testbed.views import facts
 from testbed.views.rows import print_rows
 from testbed.views.summary import against_truth
-from testbed.views.table import HEADINGS, colour_of, path_cells
+from testbed.views.table import COLUMNS, colour_of, path_cells
 
 _ELEMENT_ERRORS = (
     "\n[simulation.element_errors]\ngain_db = 1.5\nphase_deg = 40\nrow_step_deg = -65\ncol_step_deg = 80\n"
 )
 _PLACES = [(0, 90), (-20, 60), (15, 125), (25, 75), (-10, 135), (5, 50), (-25, 100), (30, 105)]  # elevation, azimuth
 _PLACES_RANGE_M = 4.0
+_PLACE = ("elevation_deg", "azimuth_deg", "range_m")  # the columns that the truth has too
 
 
 def run_demo(console: Console, folder: Path, seed: int, force: bool) -> None:
@@ -74,16 +75,20 @@ def _show(console: Console, path: Path, calibration: Calibration | None) -> None
 def _beside_truth(found: Sequence[ChannelPath], truth: Sequence[ChannelPath]) -> Table:
     """Gains are left out: a calibration cannot know the one factor that is common to all antennas."""
     table = Table(box=None, header_style="bold", pad_edge=False)
-    for heading in (*HEADINGS[:4], "true el°", "true az°", "true range"):
+    for heading in ("id", *(COLUMNS[key].heading for key in _PLACE), "true el°", "true az°", "true range"):
         table.add_column(heading, justify="right")
     partners = dict(matches(found, truth))
     for path in found:
-        true = path_cells(partners[path])[1:4] if path in partners else ("-", "-", "-")
-        table.add_row(*path_cells(path)[:4], *true, style=colour_of(path))
+        true = _place_cells(partners[path]) if path in partners else ("-", "-", "-")
+        table.add_row(str(path.id), *_place_cells(path), *true, style=colour_of(path))
     for path in truth:
         if path not in partners.values():
-            table.add_row("-", "missed", "", "", *path_cells(path)[1:4], style="dim")
+            table.add_row("-", "missed", "", "", *_place_cells(path), style="dim")
     return table
+
+
+def _place_cells(path: ChannelPath) -> tuple[str, ...]:
+    return tuple(path_cells(path)[key] for key in _PLACE)
 
 
 def _heading(console: Console, text: str) -> None:

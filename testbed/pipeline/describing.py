@@ -12,11 +12,12 @@ from calib.calibration import describe_array
 from calib.hdf5 import kind_of, open_hdf5, reading
 from calib.sightings import name_some
 from estimator import Place
+from estimator.model.tones import Comb
 from testbed.calibrating import load_calibration, summary_rows
 from testbed.recording import Recording
 from testbed.storage.files import check_input
 from testbed.storage.locks import bars_writer, is_locked
-from testbed.sweep import Sweep
+from testbed.sweep import Header, Sweep
 from testbed.views import facts
 
 
@@ -56,14 +57,13 @@ def _recording_rows(recording: Recording) -> Iterator[tuple[str, str]]:
         tally.add(sweep)
     seed = "" if header.seed is None else f", seed {header.seed}"
     yield "Made", f"{part.created} by xl-testbed {part.software_version}, from {header.source}{seed}"
+    if header.note:
+        yield "Note", header.note
     if len(files) > 1 or part.number > 1:
         yield "Parts", f"{len(files):,}, from part {part.number} to {files[-1].name}"
     if recording.missing_parts:
         yield "Missing parts", name_some([str(number) for number in sorted(recording.missing_parts)], 10)
-    yield (
-        "Array",
-        f"{describe_array(header.array)}, {len(header.antennas):,} antennas of {header.array.size:,} selected",
-    )
+    yield from _model_rows(header)
     yield "Sweeps", facts.joined([*_sweep_counts(recording, tally), *["still being recorded"] * is_locked(files[-1])])
     if tally:
         yield from _contents(tally)
@@ -72,6 +72,21 @@ def _recording_rows(recording: Recording) -> Iterator[tuple[str, str]]:
     stored = storage.load(header.calibration, "the recording's calibration") if header.calibration else None
     yield "Calibration", facts.calibration_in_use(stored)
     yield "Holds", facts.joined([*recording.fields, *["rig"] * bool(header.rig_toml)])
+
+
+def _model_rows(header: Header) -> Iterator[tuple[str, str]]:
+    array, tones = header.array, header.tone_offsets_hz
+    yield "Array", f"{describe_array(array)}, {len(header.antennas):,} antennas of {array.size:,} selected"
+    if header.weights is not None:
+        yield "Beams", f"{len(header.weights):,}, of which {np.linalg.matrix_rank(header.weights):,} are independent"
+    if tones is not None:
+        yield "Tones", f"{len(tones):,}, from {tones.min() / 1e6:+.6g} to {tones.max() / 1e6:+.6g} MHz off the carrier"
+    for number, (user, own) in enumerate(header.user_tones.items()):
+        if own is not None and len(own) > 1:
+            first_ns, last_ns = (each * 1e9 for each in Comb.of(own).delays_s)
+            whose = f"user {user}, on {len(own):,} tones: " * (len(header.user_tones) > 1)
+            cell = f"resolution {1e9 / np.ptp(own):.3g} ns"
+            yield "" if number else "Delays", f"{whose}{first_ns:,.1f} to {last_ns:,.1f} ns, {cell}"
 
 
 def _sweep_counts(recording: Recording, tally: _Tally | None) -> Iterator[str]:
@@ -98,7 +113,9 @@ def _contents(tally: _Tally) -> Iterator[tuple[str, str]]:
     if first.place or tally.moves:
         yield "Known place", "several" if tally.moves or not first.place else _place(first.place)
     for number, path in enumerate(first.truth or ()):
-        yield "" if number else "Truth", f"{_place(path)}, {path.power_db:z.1f} dB"
+        delay = [] if path.delay_s is None else [f"{path.delay_s * 1e9:z.4g} ns"]
+        user = [f"user {path.user}"] * any(each.user for each in first.truth or ())
+        yield "" if number else "Truth", facts.joined([*user, _place(path), *delay, f"{path.power_db:z.1f} dB"])
 
 
 def _place(place: Place) -> str:

@@ -1,144 +1,166 @@
-"""Calibrates sweeps and estimates them, one after another or on all cores. A bad sweep costs no other."""
+"""From a run's sweeps to its results: part the users, pool, calibrate, and fit. A bad sweep costs no other."""
 
 import logging
 import math
-from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from contextlib import closing
-from dataclasses import fields
+from dataclasses import dataclass, field
 from itertools import chain, islice
-from typing import Any, TypeAlias
+from numbers import Integral
+from typing import NamedTuple
 
 import numpy as np
 
 from calib.calibration import Calibration
-from estimator import Estimate, InputError, Method, Options, RunError, Snapshot, make_method
+from estimator import Estimate, InputError, Options, Snapshot
 from estimator.methods import POOLING_METHODS, check_method
+from estimator.noise import NoiseLearner
+from estimator.pooling import Pool
 from testbed.calibrating import calibration_for
+from testbed.pipeline.fitting import Batch, Fitter, Outcome
 from testbed.pipeline.stopping import stop_if_asked
 from testbed.results import Result
+from testbed.results.records import source_name
 from testbed.sweep import Flag, Header, Source, Sweep
-from testbed.workers.sharing import share_out
-
-# An Estimate's fields but its snapshot, which need not come back from a worker; or why there is none.
-Outcome: TypeAlias = dict[str, Any] | Exception
-Fit: TypeAlias = Callable[[Sequence[Snapshot]], list[Outcome]]
 
 _log = logging.getLogger(__name__)
-_BATCH_SWEEPS = 64
-_SWEEPS_PER_WORKER = 500  # for fewer, starting a process takes longer than it saves
 _HOPS = "at sweep %d the carrier hops to %.9g GHz, but the calibration holds for %.9g GHz alone"
 _MAX_NAMED = 50  # sweeps that are passed over
 _MAX_REFUSED = 20  # if a method refuses this many sweeps before it takes one, it cannot serve the recording
-_FIELDS = [each.name for each in fields(Estimate) if each.name != "snapshot"]
 
 
-class Fitter:
-    """A method that can be sent to a worker, and that gives back a sweep's failure rather than raising it."""
+class Scene(NamedTuple):
+    """What is fitted at one go: one user's part of a sweep, or of a pool that starts with that sweep."""
 
-    def __init__(self, method: str, options: Options) -> None:
-        self._name, self._options = method, options
-        self._method: Method | None = None
-
-    def __call__(self, snapshots: Sequence[Snapshot]) -> list[Outcome]:
-        self._method = self._method or make_method(self._name, self._options)
-        return [_attempt(self._method, snapshot) for snapshot in snapshots]
+    sweep: Sweep
+    user: int
+    snapshot: Snapshot
+    pooled: int = 1
 
 
+@dataclass(eq=False)
 class Estimation:
     """How one run's sweeps are to be estimated. It names, counts and passes over those that cannot be."""
 
-    def __init__(self, header: Header, method: str, options: Options, calibration: Calibration | None) -> None:
-        self.header, self.method, self.options, self.calibration = header, method, options, calibration
-        self.passed_over = 0
+    header: Header
+    method: str
+    options: Options
+    calibration: Calibration | None
+    exclude: Sequence[int] = ()
+    pool: int = 1  # sweeps in each scene; 0 for all
+    source: str = ""  # the recording's name
+    passed_over: int = field(default=0, init=False)
 
-    def of_all(self, sweeps: Iterable[Sweep], count: int) -> Generator[Result, None, None]:
-        """Estimate about `count` sweeps that are at hand: on all cores, where each is a scene of its own."""
-        workers = count // _SWEEPS_PER_WORKER
-        if workers > 1 and self.options.independent and self.method not in POOLING_METHODS:
-            return self._shared_out(sweeps, workers)
-        return self.in_turn(sweeps)
+    def __post_init__(self) -> None:
+        check_method(self.method)
+        if not isinstance(self.pool, Integral) or self.pool < 0:
+            raise InputError(f"pool is {self.pool}, but must be a number of sweeps, or 0 for all")
+        size = self.header.array.size
+        for antenna in self.exclude:
+            if not isinstance(antenna, Integral) or not 0 <= antenna < size:
+                raise InputError(f"there is no antenna {antenna!r} to exclude; the array has 0 to {size - 1}")
+        if np.isin(self.header.antennas, self.exclude).all():
+            raise InputError("every selected antenna is excluded, so nothing is left to estimate from")
 
-    def in_turn(self, sweeps: Iterable[Sweep], fit: Fit | None = None) -> Generator[Result, None, None]:
+    @property
+    def has_memory(self) -> bool:
+        """Whether a scene's paths depend on the earlier fits, so that one worker must fit them all in turn."""
+        return not self.options.independent or self.method in POOLING_METHODS
+
+    def count_results(self, sweeps: int) -> int:
+        return len(self.header.user_tones) * math.ceil(sweeps / (self.pool or sweeps or 1))
+
+    def in_turn(
+        self, sweeps: Iterable[Sweep], fit: Callable[[Batch], list[Outcome]] | None = None
+    ) -> Generator[Result, None, None]:
         """Estimate each sweep as soon as it comes."""
         fit = fit or Fitter(self.method, self.options)
-        return self._results((sweep, snapshot, fit([snapshot])[0]) for sweep, snapshot in self._snapshots(sweeps))
+        return self.results((scene, fit([(scene.user, scene.snapshot)])[0]) for scene in self.scenes(sweeps))
 
-    def _shared_out(self, sweeps: Iterable[Sweep], workers: int) -> Generator[Result, None, None]:
-        pairs = self._snapshots(sweeps)
-        sent: deque[tuple[Sweep, Snapshot]] = deque()
-
-        def batches() -> Iterator[list[Snapshot]]:
-            while batch := list(islice(pairs, _BATCH_SWEEPS)):
-                sent.extend(batch)
-                yield [snapshot for _, snapshot in batch]
-
-        with closing(share_out(Fitter(self.method, self.options), batches(), workers)) as answers:
-            yield from self._results((*sent.popleft(), outcome) for outcome in chain.from_iterable(answers))
-
-    def _snapshots(self, sweeps: Iterable[Sweep]) -> Iterator[tuple[Sweep, Snapshot]]:
-        hopped = False
-        for sweep in sweeps:
-            snapshot = sweep.snapshot(self.header)
-            if self.calibration:
-                snapshot = self.calibration.apply(snapshot)
+    def scenes(self, sweeps: Iterable[Sweep]) -> Iterator[Scene]:
+        """Ready for the method. The noise is learned here, where the sweeps are still in order."""
+        learners = {user: NoiseLearner() for user in self.header.user_tones}
+        calibration, hopped = self.calibration, False
+        for sweep, user, snapshot, pooled in self._parted(sweeps) if self.pool == 1 else self._pooled(sweeps):
+            if calibration:
+                snapshot = calibration.prepare(snapshot) if self.method == "joint" else calibration.apply(snapshot)
                 if not hopped and sweep.carrier_hz != self.header.carrier_hz:
                     hopped = True
-                    made_ghz, used_ghz = self.calibration.carrier_hz / 1e9, sweep.carrier_hz / 1e9
-                    _log.warning(_HOPS, sweep.index, used_ghz, made_ghz)
+                    _log.warning(_HOPS, sweep.index, sweep.carrier_hz / 1e9, calibration.carrier_hz / 1e9)
+            if self.exclude:
+                snapshot = snapshot.without(self.exclude)
             if fault := _fault(sweep, snapshot):
-                self._pass_over(sweep, fault)
+                self._pass_over(sweep, user, fault)
             else:
-                yield sweep, snapshot
+                yield Scene(sweep, user, learners[user].annotated(snapshot), pooled)
 
-    def _results(self, outcomes: Iterable[tuple[Sweep, Snapshot, Outcome]]) -> Generator[Result, None, None]:
+    def results(self, outcomes: Iterable[tuple[Scene, Outcome]]) -> Generator[Result, None, None]:
         """Refusals at the start are held back, until it is known whether they are of some sweeps or of all."""
-        refused: list[tuple[Sweep, InputError]] = []
+        refused: list[tuple[Scene, InputError]] = []
         serves = False
-        for sweep, snapshot, outcome in outcomes:
+        for scene, outcome in outcomes:
             if isinstance(outcome, InputError) and not serves:
-                refused.append((sweep, outcome))
+                refused.append((scene, outcome))
                 if len(refused) == _MAX_REFUSED:
                     break
             elif isinstance(outcome, Exception):
                 stop_if_asked()  # a library may have turned Ctrl-C into this error
-                self._pass_over(sweep, str(outcome))
+                self._pass_over(scene.sweep, scene.user, str(outcome))
             else:
                 for earlier, refusal in refused:
-                    self._pass_over(earlier, str(refusal))
+                    self._pass_over(earlier.sweep, earlier.user, str(refusal))
                 serves, refused = True, []
-                yield Result(sweep, Estimate(snapshot=snapshot, **outcome))
+                estimate = Estimate(snapshot=scene.snapshot, **outcome)
+                if self.calibration and self.method == "joint":
+                    estimate = self.calibration.qualify(estimate)
+                yield Result(scene.sweep, estimate, scene.user, self.source, scene.pooled, self.header.tone_offsets_hz)
         if refused:
             raise refused[0][1]
 
-    def _pass_over(self, sweep: Sweep, fault: str) -> None:
+    def _parted(self, sweeps: Iterable[Sweep]) -> Iterator[Scene]:
+        header = self.header
+        return (Scene(sweep, user, sweep.snapshot(header, user)) for sweep in sweeps for user in header.user_tones)
+
+    def _pooled(self, sweeps: Iterable[Sweep]) -> Iterator[Scene]:
+        """A pool is given as soon as it is full. The last one may be short."""
+        rest = iter(sweeps)
+        for first in rest:
+            pools: dict[int, Pool] = {}
+            for sweep, user, snapshot, _ in self._parted(islice(chain([first], rest), self.pool or None)):
+                if fault := _fault(sweep, snapshot):
+                    self._pass_over(sweep, user, fault)
+                elif user in pools:
+                    pools[user].add(snapshot)
+                else:
+                    pools[user] = Pool(snapshot)
+                stop_if_asked()
+            yield from (Scene(first, user, pools[user].mean(), pools[user].sweeps) for user in sorted(pools))
+
+    def _pass_over(self, sweep: Sweep, user: int, fault: str) -> None:
         self.passed_over += 1
         if self.passed_over <= _MAX_NAMED:
-            more = "; no more will be named" if self.passed_over == _MAX_NAMED else ""
-            _log.warning("sweep %d is passed over: %s%s", sweep.index, fault, more)
+            where = f"{self.source}: " * bool(self.source)
+            whose = f" of user {user}" * (len(self.header.user_tones) > 1)
+            more = "; no more will be named" * (self.passed_over == _MAX_NAMED)
+            _log.warning("%ssweep %d%s is passed over: %s%s", where, sweep.index, whose, fault, more)
 
 
 def estimate_sweeps(
-    source: Source, method: str = "joint", options: Options | None = None, calibration: Calibration | None = None
+    source: Source,
+    method: str = "joint",
+    options: Options | None = None,
+    calibration: Calibration | None = None,
+    *,
+    exclude: Iterable[int] = (),
+    pool: int = 1,
 ) -> Iterator[Result]:
-    """Each sweep of a recording or a live source with its estimate, under `calibration` or else the stored one."""
-    check_method(method)
+    """A result for each sweep and user of a recording or a live source, under `calibration` or else the stored one.
+
+    The antennas in `exclude` are left out. Each `pool` sweeps are fitted as one still scene, and 0 means all of them.
+    """
     calibration = calibration or calibration_for(source.header, None)
-    return Estimation(source.header, method, options or Options(), calibration).in_turn(source)
-
-
-def _attempt(method: Method, snapshot: Snapshot) -> Outcome:
-    try:
-        estimate = method.estimate(snapshot)
-    except InputError as refusal:
-        return refusal
-    except (MemoryError, RunError):
-        raise
-    except Exception as error:
-        return RunError(f"the method failed on it ({type(error).__name__}: {error})")
-    if not all(math.isfinite(path.elevation_rad + path.azimuth_rad + abs(path.gain)) for path in estimate.paths):
-        return RunError("the method found no finite answer; look for a wild value in it")
-    return {name: getattr(estimate, name) for name in _FIELDS}
+    name = source_name(getattr(source, "path", ""))
+    estimation = Estimation(source.header, method, options or Options(), calibration, tuple(exclude), pool, name)
+    return estimation.in_turn(source)
 
 
 def _fault(sweep: Sweep, snapshot: Snapshot) -> str | None:

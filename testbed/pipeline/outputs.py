@@ -1,6 +1,7 @@
 """The files that estimates are written to: JSON lines, CSV, and the rebuilt channel."""
 
 import logging
+import math
 import os
 import sys
 import tempfile
@@ -33,7 +34,7 @@ def _write_csv(file: IO[bytes], result: Result, count: int) -> None:
 
 def _write_channel(file: IO[bytes], result: Result, count: int) -> None:
     """The header is rewritten after each sweep, so that the file loads wherever the run is cut off."""
-    channel = result.estimate.channel().astype("<c8")
+    channel = result.channel().astype("<c8")
     file.seek(_NPY_HEADER_BYTES + count * channel.nbytes)
     file.write(channel.tobytes())
     file.seek(0)
@@ -54,6 +55,10 @@ class _Output:
         else:
             self._write(self._file, result, count)
         if flush or self.path == STDOUT:
+            self._file.flush()
+
+    def flush(self) -> None:
+        if self._file:
             self._file.flush()
 
     def close(self) -> None:
@@ -80,11 +85,12 @@ class _PackedChannel(_Output):
         self.is_matlab = path.suffix.lower() == ".mat"
 
     def write(self, result: Result, count: int, flush: bool) -> None:
-        self.check_size(count + 1, result.estimate.snapshot.array.size)
+        tones = result.tone_offsets_hz
+        self.check_size(count + 1, result.estimate.snapshot.array.size * (1 if tones is None else len(tones)))
         super().write(result, count, flush=False)
 
-    def check_size(self, sweeps: int, antennas: int) -> None:
-        if self.is_matlab and sweeps > (most := MAX_MATLAB_BYTES // (8 * antennas)):
+    def check_size(self, lines: int, values_each: int) -> None:
+        if self.is_matlab and lines > (most := MAX_MATLAB_BYTES // (8 * values_each)):
             raise InputError(f"{self.path}: a MATLAB file holds at most {most:,} sweeps of this array; name a .npy")
 
     def close(self) -> None:
@@ -122,7 +128,8 @@ class Outputs:
 
     def __init__(self, json: Path | None = None, csv: Path | None = None, channel: Path | None = None) -> None:
         self._outputs = [_Output(path, write) for path, write in ((json, _write_json), (csv, _write_csv)) if path]
-        self._outputs += [_channel_output(channel)] if channel else []
+        self._channel = _channel_output(channel) if channel else None
+        self._outputs += filter(None, [self._channel])
         self.paths = [output.path for output in self._outputs]
         self._count = 0
 
@@ -137,10 +144,13 @@ class Outputs:
                 raise InputError(f"{path} is named for two purposes; give each output a name of its own")
             taken.add(path.resolve())
 
-    def check_size(self, sweeps: int, antennas: int) -> None:
-        for output in self._outputs:
-            if isinstance(output, _PackedChannel):
-                output.check_size(sweeps, antennas)
+    def check_channels(self, lines: int, shapes: set[tuple[int, ...]]) -> None:
+        """Refuse at once what the file of `--channel` could not hold."""
+        if self._channel and len(shapes) > 1:
+            one, other, *_ = map(list, sorted(shapes))
+            raise InputError(f"--channel needs recordings of one shape, not {one} and {other}; estimate them apart")
+        if isinstance(self._channel, _PackedChannel):
+            self._channel.check_size(lines, math.prod(*shapes))
 
     def write(self, result: Result, *, live: bool) -> None:
         """Standard output is flushed at once, and so are the files of a `live` run."""
@@ -150,6 +160,13 @@ class Outputs:
             except OSError as error:
                 raise _failure(output.path, error) from None
         self._count += 1
+
+    def flush(self) -> None:
+        for output in self._outputs:
+            try:
+                output.flush()
+            except OSError as error:
+                raise _failure(output.path, error) from None
 
     def __enter__(self) -> Self:
         return self

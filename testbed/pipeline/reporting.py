@@ -1,10 +1,12 @@
 """Sends each result to the output files and to whichever view suits the terminal, and ends with the summary."""
 
 import logging
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 
-from testbed.pipeline.outputs import STDOUT, Outputs
+from testbed.pipeline.estimating import Estimation
+from testbed.pipeline.jobs import Delivery
+from testbed.pipeline.outputs import STDOUT
 from testbed.results import Result
 from testbed.views.console import ClosedPipeError, stderr, stdout
 from testbed.views.live import LiveView
@@ -17,8 +19,9 @@ _log = logging.getLogger(__name__)
 
 
 class Reporter:
-    def __init__(self, status: Status, outputs: Outputs, *, quiet: bool) -> None:
-        self._status, self._outputs, self._quiet = status, outputs, quiet
+    def __init__(self, status: Status, delivery: Delivery, estimation: Estimation) -> None:
+        outputs, quiet = delivery.outputs, delivery.quiet
+        self._status, self._estimation, self._outputs, self._quiet = status, estimation, outputs, quiet
         data_on_stdout = STDOUT in outputs.paths
         self._console = stderr if data_on_stdout else stdout
         # Lines of data on the same screen would tear a live view.
@@ -27,25 +30,26 @@ class Reporter:
         self.keeps_all = self._plain or bool(outputs.paths)  # whether every sweep's result is wanted
 
     @contextmanager
-    def running(self, count_passed_over: Callable[[], int], *, with_paths: bool = True) -> Iterator[None]:
+    def running(self, *, with_paths: bool = True) -> Iterator[None]:
         """The run ends with its summary, unless nobody is reading."""
-        self._outputs.check_size(self._status.total, self._status.header.array.size)
+        status, estimation, finished = self._status, self._estimation, False
         try:
-            with self._outputs, ExitStack() as stack:
-                if self._live:
-                    stack.enter_context(LiveView(self._status, self._console, with_paths=with_paths).shown())
+            with LiveView(status, self._console, with_paths=with_paths).shown() if self._live else nullcontext():
                 yield
+            self._outputs.flush()
+            finished = True
         except ClosedPipeError:
             self._quiet = True
-            if self._status.capturing or set(self._outputs.paths) - {STDOUT}:
-                _log.info("The output was closed, so the files end after %s.", counted(self._status.done, "sweep"))
+            if status.capturing or set(self._outputs.paths) - {STDOUT}:
+                _log.info("The output was closed, so the files end after %s.", counted(status.done, "sweep"))
             raise
         finally:
-            if not self._quiet and self._status.done:
-                print_summary(self._console, self._status, count_passed_over())
+            if not self._quiet and status.done:
+                # Judging the channel takes more fits, which a run that was stopped does not wait for.
+                print_summary(self._console, status, estimation.passed_over, estimation.options if finished else None)
 
     def deliver(self, result: Result) -> None:
         self._outputs.write(result, live=self._status.capturing or not self._status.total)
         if self._plain:
-            print_plainly(result, first=not self._status.estimated)
+            print_plainly(result, self._status)
         self._status.note_result(result)

@@ -12,7 +12,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Self
 
-from testbed.pipeline.estimating import Estimation, Fitter
+from testbed.pipeline.estimating import Estimation
+from testbed.pipeline.fitting import Fitter
 from testbed.pipeline.stopping import INTERRUPTED
 from testbed.recording import Recording
 from testbed.results import Result

@@ -3,6 +3,7 @@
 import math
 import textwrap
 from collections.abc import Sequence
+from dataclasses import replace
 
 from matplotlib.figure import Figure
 
@@ -15,26 +16,38 @@ from testbed.plots.phases import draw_phases
 from testbed.plots.scene import draw_scene
 from testbed.plots.shapes import QUANTITIES, has_delays
 from testbed.plots.style import truth_of
-from testbed.recording import Recording
+from testbed.recording.excerpt import Excerpt, spread
 from testbed.results import Result
 from testbed.views import facts
 from testbed.views.console import printable
 
-_MAX_SWEEPS = 1000  # more points than this do not show
+_MIN_SWEEPS, _MAX_SWEEPS = 10, 1000  # more points than this do not show
+_MAX_VALUES = 2**22  # in the sweeps that are drawn, which bounds the time and the memory
 _CLOSE_UPS = 4
 
 
-def results_to_draw(recording: Recording, estimation: Estimation, index: int | None) -> tuple[list[Result], Result]:
-    """Results spread evenly over the recording, and that of the sweep to show: number `index`, or else the last."""
-    count = len(recording)
-    stride = max(1, math.ceil(count / _MAX_SWEEPS))
-    sweeps = (sweep for n, sweep in enumerate(recording, 1) if (count - n) % stride == 0 or sweep.index == index)
-    history = list(estimation.in_turn(sweeps))
-    shown = [result for result in history if index in (None, result.sweep.index)]
+def figure_of(sweeps: Excerpt, estimation: Estimation, index: int | None = None, user: int | None = None) -> Figure:
+    """Estimate sweeps spread evenly over the run, and draw them."""
+    _check_user(user, list(estimation.header.user_tones))
+    most = max(_MIN_SWEEPS, min(_MAX_SWEEPS, _MAX_VALUES // math.prod(sweeps.header.values_shape)))
+    chosen = (replace(sweep, raw=None) for sweep in spread(sweeps, most, estimation.pool, index))
+    return figure_of_results(list(estimation.in_turn(chosen)), sweeps.path.name, index, user)
+
+
+def figure_of_results(results: Sequence[Result], name: str, index: int | None, user: int | None) -> Figure:
+    """Of one user, by default the first. It shows the sweep numbered `index`, or else the last."""
+    users = sorted({result.user for result in results})
+    history = [result for result in results if result.user == (users[0] if user is None else user)]
+    shown = [each for each in history if index is None or 0 <= index - each.sweep.index < each.pooled]
     if not shown:
-        which = "sweep" if index is None else f"sweep {index}"
-        raise InputError(f"{recording.path} holds no {which} that can be estimated; see `testbed info`")
-    return history, shown[-1]
+        which = ("sweep" if index is None else f"sweep {index}") + f" of user {user}" * (user is not None)
+        raise InputError(f"{name} holds no {which} that can be estimated; see `testbed info`")
+    return overview_figure(history, shown[-1], name + f", user {shown[-1].user}" * (len(users) > 1))
+
+
+def _check_user(user: int | None, users: list[int]) -> None:
+    if user is not None and user not in users:
+        raise InputError(f"there is no user {user}; the recording has {facts.joined(map(str, users))}")
 
 
 def overview_figure(history: Sequence[Result], shown: Result, name: str) -> Figure:
@@ -56,7 +69,13 @@ def overview_figure(history: Sequence[Result], shown: Result, name: str) -> Figu
             draw_close_up(axes, shown, path)
     draw_phases(phases, shown)
     draw_history(bottom.subplots(1, len(QUANTITIES) - (not wideband), sharex=True), history)
-    title = [printable(name), f"sweep {shown.sweep.index}", estimate.method, *facts.quality(estimate)]
+    title = [
+        printable(name),
+        f"sweep {shown.sweep.index}",
+        *[f"pool of {shown.pooled}"] * (shown.pooled > 1),
+        estimate.method,
+        *facts.quality(estimate),
+    ]
     title += ["+ marks the truth"] * bool(truth_of(shown))
     lines = [facts.joined(title), *(textwrap.shorten(f"Warning: {each}", 130) for each in estimate.warnings[:2])]
     figure.suptitle("\n".join(lines), parse_math=False)

@@ -9,7 +9,7 @@ from matplotlib.figure import SubFigure
 
 from estimator import ChannelPath, Snapshot
 from estimator.arrays import ComplexArray, FloatArray
-from testbed.plots.style import colour_of, true_paths
+from testbed.plots.style import colour_of
 from testbed.results import Result
 
 Cut = tuple[str, str, FloatArray, Mapping[str, ComplexArray]]  # a title, the axis's label and places, and the values
@@ -43,7 +43,7 @@ def _over_plane_wave(result: Result) -> dict[str, ComplexArray]:
         values["fitted"] = fitted if snapshot.weights is None else snapshot.weights @ fitted[snapshot.antennas]
     is_calibrated = snapshot.relative_noise is not None or snapshot.response  # which leaves the common phase open
     if result.sweep.truth and not is_calibrated:
-        values["true"] = whole.readings_of(true_paths(result))
+        values["true"] = whole.readings_of(result.truth)
     plane = whole.readings_of([replace(strongest, range_m=np.inf, visible=None)])
     return {name: each * plane.conj() for name, each in values.items()}
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from estimator import ChannelPath, Place
+from estimator import Place
 from testbed.results import Result
 from testbed.results.scoring import as_seen
 
@@ -15,12 +15,7 @@ def colour_of(path_id: int) -> str:
     return _COLOURS[(path_id - 1) % len(_COLOURS)]
 
 
-def true_paths(result: Result) -> list[ChannelPath]:
-    """The simulator's paths of this result's user."""
-    return [path for path in result.sweep.truth or () if path.user == result.user]
-
-
 def truth_of(result: Result) -> list[Place]:
     """The simulator's paths, or else the main source's known place, if any, as the array sees them."""
-    places: Iterable[Place] = true_paths(result) or filter(None, [result.sweep.place])
+    places: Iterable[Place] = result.truth or filter(None, [result.sweep.place])
     return [as_seen(place, result.estimate.snapshot) for place in places]

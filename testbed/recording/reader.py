@@ -1,6 +1,7 @@
 """Reads recordings block by block, across roll-overs, and while they are still being written."""
 
 import logging
+import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, suppress
@@ -58,6 +59,10 @@ class Recording:
         """
         return self._sweeps(wait)
 
+    def at(self, positions: range, *, follow: bool = False) -> Iterator[Sweep]:
+        """The sweeps at these ascending positions, counted from 0 with damaged ones included. The rest are not read."""
+        return self._sweeps(_wait_for_writer if follow else None, positions)
+
     def paths(self) -> list[Path]:
         """This file, and those that the run rolled over to."""
         return [file.path for file in self._files()]
@@ -102,17 +107,19 @@ class Recording:
                 _log.warning("%s; its sweeps are left out%s", fault, more * (count + 1 == _MAX_NAMED < len(numbers)))
             self.missing_parts.add(number)
 
-    def _sweeps(self, wait: Callable[[Path], bool] | None) -> Iterator[Sweep]:
-        index = -1
+    def _sweeps(self, wait: Callable[[Path], bool] | None, positions: range = range(sys.maxsize)) -> Iterator[Sweep]:
+        before, lost = 0, 0  # the rows of earlier files; by how much the sweeps' numbers run ahead of their positions
         for file in self._files():
-            self.reading = file.path
-            for row, sweep in enumerate(file.rows(wait)):
-                index = sweep.index if sweep else index + 1
+            self.reading, rows = file.path, range(positions.start - before, positions.stop - before, positions.step)
+            for row, sweep in file.rows(wait, rows):
                 if sweep:
+                    lost = sweep.index - before - row
                     yield sweep
-                elif index not in self.damaged:
+                elif (index := before + row + lost) not in self.damaged:
                     self.damaged.add(index)
                     _log.warning("%s: sweep %d is damaged (row %d fails its checksum); skipped", file.path, index, row)
+            if (before := before + file.rows_written()) >= positions.stop:
+                return
 
 
 def _later_paths(file: "_File") -> Iterator[tuple[int, Path]]:
@@ -162,15 +169,17 @@ class _File:
             flagged = np.flatnonzero(self._file["written"][start:])
         return start + int(flagged[-1]) + 1 if flagged.size else start
 
-    def rows(self, wait: Callable[[Path], bool] | None) -> Iterator[Sweep | None]:
-        """Each written row as a sweep, or as None where it is damaged."""
-        step = max(1, min(_BLOCK_ROWS, _BLOCK_BYTES // self.row_type.itemsize))
+    def rows(self, wait: Callable[[Path], bool] | None, wanted: range) -> Iterator[tuple[int, Sweep | None]]:
+        """Each wanted row that is written, with its sweep, or with None where it is damaged."""
+        most = max(1, min(_BLOCK_ROWS, _BLOCK_BYTES // self.row_type.itemsize))
         done, live = 0, True
         while True:
             written = self.rows_written(done)
-            for start in range(done, written, step):
-                yield from self._block(slice(start, min(start + step, written)))
-            if wait is None or not live:
+            new = wanted[len(range(wanted.start, done, wanted.step)) : len(range(wanted.start, written, wanted.step))]
+            for start in range(0, len(new), most):
+                block = new[start : start + most]
+                yield from zip(block, self._block(slice(block[0], block[-1] + 1, block.step)), strict=True)
+            if wait is None or not live or written >= wanted.stop:
                 return
             done, live = written, not self._has_rolled_over() and wait(self.path)
 
@@ -184,7 +193,7 @@ class _File:
         return False
 
     def _block(self, span: slice) -> Iterator[Sweep | None]:
-        rows = np.empty(span.stop - span.start, self.row_type)
+        rows = np.empty(len(range(span.start, span.stop, span.step)), self.row_type)
         with reading(self.path):
             for name in self.row_type.names or ():
                 rows[name] = self._file[name][span]

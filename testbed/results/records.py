@@ -2,13 +2,24 @@
 
 import csv
 import io
+import json
 import math
+from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 import orjson
 
 from estimator import ChannelPath
 from testbed.results.result import Result
+
+# Of a table. New ones go last, for the programs that count columns.
+COLUMNS = [
+    *("sweep", "time_s", "id", "elevation_deg", "azimuth_deg", "range_m", "gain_re", "gain_im", "power_db"),
+    *("elevation_std_deg", "azimuth_std_deg", "range_std_m", "method", "noise_var", "explained", "warnings"),
+    *("delay_ns", "delay_std_ns", "visible", "user", "left_out", "scattered", "source"),
+]
+_FORMULA_SIGNS = tuple("=+-@\t\r")  # a spreadsheet would run a cell that starts with one; "./" names the same file
 
 
 def path_record(path: ChannelPath) -> dict[str, Any]:
@@ -23,6 +34,9 @@ def path_record(path: ChannelPath) -> dict[str, Any]:
         "elevation_std_deg": path.elevation_std_rad and math.degrees(path.elevation_std_rad),
         "azimuth_std_deg": path.azimuth_std_rad and math.degrees(path.azimuth_std_rad),
         "range_std_m": path.range_std_m and float(path.range_std_m),
+        "delay_ns": path.delay_s and float(path.delay_s) * 1e9,
+        "delay_std_ns": path.delay_std_s and float(path.delay_std_s) * 1e9,
+        "visible": path.visible and asdict(path.visible),
     }
 
 
@@ -35,23 +49,37 @@ def sweep_record(result: Result) -> dict[str, Any]:
         "noise_var": float(estimate.noise_var),
         "explained": float(estimate.explained),
         "warnings": estimate.warnings,
+        "user": result.user,
+        "left_out": estimate.left_out,
+        "scattered": float(estimate.scattered),
+        "source": result.source,
         "paths": [path_record(path) for path in estimate.paths],
     }
 
 
-_CSV_COLUMNS = ["sweep", "time_s", *path_record(ChannelPath(0, 0)), "method", "noise_var", "explained", "warnings"]
+def flat_records(result: Result) -> list[dict[str, Any]]:
+    """A table's row for each path, with the sweep's keys repeated. A sweep with no path gets one row of those alone."""
+    sweep = sweep_record(result)
+    return [sweep | path for path in sweep.pop("paths") or [{}]]
 
 
 def json_line(result: Result) -> bytes:
-    return orjson.dumps(sweep_record(result), option=orjson.OPT_APPEND_NEWLINE)
+    return orjson.dumps(sweep_record(result), option=orjson.OPT_APPEND_NEWLINE | orjson.OPT_SERIALIZE_NUMPY)
 
 
 def csv_lines(result: Result, *, with_heading: bool) -> bytes:
-    """A line for each path. A sweep with no path gets one line with those cells empty."""
-    sweep, text = sweep_record(result), io.StringIO()
-    paths, sweep["warnings"] = sweep.pop("paths"), " | ".join(sweep["warnings"])
-    writer = csv.DictWriter(text, _CSV_COLUMNS, lineterminator="\n")
+    text = io.StringIO()
+    writer = csv.DictWriter(text, COLUMNS, lineterminator="\n")
     if with_heading:
         writer.writeheader()
-    writer.writerows(sweep | path for path in paths or [{}])
+    for row in flat_records(result):
+        row["warnings"], row["left_out"] = " | ".join(row["warnings"]), " ".join(map(str, row["left_out"]))
+        row["visible"] = row.get("visible") and json.dumps(row["visible"])
+        row["source"] = "./" * row["source"].startswith(_FORMULA_SIGNS) + row["source"]
+        writer.writerow(row)
     return text.getvalue().encode()
+
+
+def source_name(path: Path | str, *, whole: bool = False) -> str:
+    """The file's name, or its `whole` path. Bytes in it that are no characters become question marks."""
+    return str(path if whole else Path(path).name).encode(errors="replace").decode()

@@ -8,10 +8,12 @@ from typing import TypeVar
 import numpy as np
 
 from estimator import ChannelPath, Estimate, Place, Snapshot, channel_of
-from estimator.geometry import angles_and_range
+from estimator.geometry import angles_of
+from estimator.precoding import beamforming_gain
 from estimator.steering import nmse
 
 _SAME_PATH_RAD = math.radians(10)
+_RAD_PER_S = math.radians(1) / 10e-9  # in a match, 10 ns count as a degree: about what each is known to in a room
 SomePlace = TypeVar("SomePlace", bound=Place)
 
 
@@ -19,26 +21,28 @@ SomePlace = TypeVar("SomePlace", bound=Place)
 class Score:
     true: int  # how many paths there are
     found: int
-    errors: list[tuple[float, float, float]]  # elevation_rad, azimuth_rad, range_m of each match; NaN if one is far
+    errors: list[tuple[float, float, float, float]]  # of each match: elevation, azimuth, range, delay; NaN if none
     nmse: float  # of the whole array's channel
+    beamforming_gain: float  # as a share of a perfect beam's
 
 
 def as_seen(place: SomePlace, snapshot: Snapshot) -> SomePlace:
-    """Where a perfect estimate would put it: one row of antennas sees only ux, and one column only uz."""
-    sees_z, sees_x = (np.ptp(each) > 0 for each in np.divmod(snapshot.antennas, snapshot.array.cols))
-    if sees_x and sees_z:
-        return place
-    ux, uz, _ = place.coordinates
-    elevation_rad, azimuth_rad, _ = angles_and_range(ux * sees_x, uz * sees_z, 0)
+    """Where a perfect estimate would put it: a line sees one angle, and a plane cannot tell its two sides apart."""
+    elevation_rad, azimuth_rad = angles_of(*snapshot.frame().as_seen(np.array(place.direction)))
     return replace(place, elevation_rad=elevation_rad, azimuth_rad=azimuth_rad)
 
 
 def matches(found: Sequence[ChannelPath], truth: Sequence[ChannelPath]) -> list[tuple[ChannelPath, ChannelPath]]:
-    """(found, true) pairs, nearest first, each path used once."""
-    angles = sorted((one.angle_to(other), i, j) for i, one in enumerate(found) for j, other in enumerate(truth))
+    """(found, true) pairs, nearest first, each path used once. Of paths from one direction, the delay decides."""
+    distances = sorted(
+        (angle_rad + _RAD_PER_S * abs(np.nan_to_num(_delay_error_s(one, other))), i, j)
+        for i, one in enumerate(found)
+        for j, other in enumerate(truth)
+        if (angle_rad := one.angle_to(other)) < _SAME_PATH_RAD
+    )
     pairs: dict[int, int] = {}
-    for angle_rad, i, j in angles:
-        if angle_rad < _SAME_PATH_RAD and i not in pairs and j not in pairs.values():
+    for _, i, j in distances:
+        if i not in pairs and j not in pairs.values():
             pairs[i] = j
     return [(found[i], truth[j]) for i, j in pairs.items()]
 
@@ -46,16 +50,24 @@ def matches(found: Sequence[ChannelPath], truth: Sequence[ChannelPath]) -> list[
 def score(estimate: Estimate, truth: Sequence[ChannelPath], aligned: bool = False) -> Score:
     """`aligned` forgives one complex factor common to the whole channel, which no calibration can know."""
     snapshot = estimate.snapshot
-    true, rebuilt = channel_of(truth, snapshot.array, snapshot.carrier_hz), estimate.channel().ravel()
+    true = channel_of(truth, snapshot.array, snapshot.carrier_hz, tone_offsets_hz=snapshot.tone_offsets_hz)
+    rebuilt = estimate.channel().reshape(true.shape)
     if aligned and estimate.paths:
         rebuilt = rebuilt * np.vdot(rebuilt, true) / np.vdot(rebuilt, rebuilt)
-    errors = [
-        (one.elevation_rad - other.elevation_rad, one.azimuth_rad - other.azimuth_rad, _range_error_m(one, other))
-        for one, other in matches(estimate.paths, [as_seen(path, snapshot) for path in truth])
-    ]
-    return Score(len(truth), len(estimate.paths), errors, nmse(rebuilt, true))
+    pairs = matches(estimate.paths, [as_seen(path, snapshot) for path in truth])
+    errors = [_errors(one, other) for one, other in pairs]
+    return Score(len(truth), len(estimate.paths), errors, nmse(rebuilt, true), beamforming_gain(rebuilt, true))
 
 
-def _range_error_m(found: ChannelPath, true: ChannelPath) -> float:
-    error_m = found.range_m - true.range_m
-    return error_m if math.isfinite(error_m) else math.nan
+def _errors(found: ChannelPath, true: ChannelPath) -> tuple[float, float, float, float]:
+    range_m = found.range_m - true.range_m
+    return (
+        found.elevation_rad - true.elevation_rad,
+        math.remainder(found.azimuth_rad - true.azimuth_rad, math.tau),
+        range_m if math.isfinite(range_m) else math.nan,
+        _delay_error_s(found, true),
+    )
+
+
+def _delay_error_s(found: ChannelPath, true: ChannelPath) -> float:
+    return math.nan if found.delay_s is None or true.delay_s is None else found.delay_s - true.delay_s

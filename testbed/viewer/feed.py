@@ -1,6 +1,7 @@
 """Follows a recording in a thread of its own, and keeps a bounded number of its sweeps with their estimates."""
 
 import math
+import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -11,6 +12,7 @@ from calib.calibration import Calibration
 from estimator import InputError, RunError
 from testbed.pipeline.jobs import Job
 from testbed.recording import Recording
+from testbed.recording.excerpt import spread
 from testbed.results import Result
 from testbed.storage.locks import is_locked
 from testbed.sweep import Header, Sweep
@@ -97,40 +99,42 @@ class Feed:
                 self._seen = ""  # so that it is read again when it has ended
             if run.live or self.run is None:
                 self.run = run
+            sweeps = self._latest(recording) if run.live else spread(recording, run.room, self._job.pool)
             current: list[Moment] = []
-            sweeps = self._noted(run, self._latest(recording) if run.live else self._spread(recording, run), current)
+            noted = self._noted(run, sweeps, current)
             try:
-                for result in estimation.in_turn(sweeps):
+                for result in estimation.in_turn(noted):
                     current[-1].results[result.user] = result
             except InputError as refusal:  # of the method; the set-up can still be shown
                 self.problem = str(refusal)
-                for _ in sweeps:
+                for _ in noted:
                     pass
+            if current:
+                run.keep(current[0])
             run.whole = not run.live
             self.run = run
 
     def _noted(self, run: Run, sweeps: Iterator[Sweep], current: list[Moment]) -> Iterator[Sweep]:
-        """Each sweep is kept once the next is asked for, as all its results are then in."""
-        for sweep in sweeps:
+        """A sweep is kept once the next is asked for, as all its results are then in. A pool's last stands for it."""
+        for number, sweep in enumerate(sweeps, 1):
             if self._stopped.is_set():
                 return
             current[:] = [Moment(replace(sweep, raw=None), samples_of(sweep, run.header))]
             yield current[0].sweep
-            run.keep(current[0])
-
-    def _spread(self, recording: Recording, run: Run) -> Iterator[Sweep]:
-        count = len(recording)
-        stride = max(1, math.ceil(count / run.room))
-        return (sweep for number, sweep in enumerate(recording, 1) if (count - number) % stride == 0)
+            if self._job.pool and number % self._job.pool == 0:
+                run.keep(current.pop())
 
     def _latest(self, recording: Recording) -> Iterator[Sweep]:
-        newest = len(recording)
+        """The newest sweep, or the newest pool, whenever the page is due for another."""
+        size = self._job.pool or sys.maxsize
+        newest, taken = len(recording), 0
         for number, sweep in enumerate(recording.follow(self._goes_on), 1):
-            if number + len(recording.damaged) >= newest:
-                due_s = time.perf_counter() + _LIVE_PERIOD_S
+            if taken % size or number + len(recording.damaged) + size > newest:
+                due_s, taken = time.perf_counter() + _LIVE_PERIOD_S, taken + 1
                 yield sweep
-                self._stopped.wait(due_s - time.perf_counter())
-                newest = len(recording)
+                if taken % size == 0:
+                    self._stopped.wait(due_s - time.perf_counter())
+                    newest = len(recording)
 
     def _goes_on(self, path: Path) -> bool:
         return not self._stopped.wait(_LIVE_PERIOD_S / 2) and is_locked(path)

@@ -19,7 +19,7 @@ from testbed.results import Result
 from testbed.viewer.feed import Moment, Run
 from testbed.viewer.setup import Panel, columns, setup_of
 from testbed.views import facts
-from testbed.views.table import HEADINGS, path_cells
+from testbed.views.table import columns_for, path_cells
 
 _MAX_HISTORY_POINTS = 1500
 _MAX_MAP_SHAPE = (121, 721)  # about as many columns as the panel has pixels
@@ -34,10 +34,12 @@ def frame_of(run: Run, moment: Moment, user: int) -> dict[str, Any]:
     panels |= {"angles": _angles(result), "plan": _plan(result)}
     if has_delays(estimate.snapshot):
         panels["delays"] = _delays(result)
+    shown = columns_for(run.header, [result])
+    rows = [(path, path_cells(path, result)) for path in estimate.paths]
     return frame | {
         "facts": facts.joined([estimate.method, *facts.quality(estimate)]),
-        "headings": HEADINGS,
-        "paths": [{"colour": colour_of(path.id), "cells": path_cells(path)} for path in estimate.paths],
+        "headings": [column.heading for column in shown.values()],
+        "paths": [{"colour": colour_of(path.id), "cells": [cells[key] for key in shown]} for path, cells in rows],
         "warnings": estimate.warnings,
     }
 

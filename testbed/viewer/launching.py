@@ -2,15 +2,17 @@
 
 import logging
 import os
+import pickle
 import sys
 import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 from subprocess import DEVNULL, PIPE
 
-from estimator import Options, RunError
+from estimator import RunError
 from testbed.pipeline.jobs import Job
 from testbed.pipeline.stopping import stop_if_asked
 from testbed.recording import Recording
@@ -39,13 +41,15 @@ def view(path: Path | str, job: Job, port: int | None = None) -> None:
 def beside_capture(path: Path, job: Job) -> Iterator[None]:
     """Serve the page while the block records to `path`. At a terminal it then stays, until Ctrl-C."""
     _check_extra()
-    asked = [str(path), stamp_of(path), job.method, "independent" * job.options.independent]
     environment = os.environ | dict.fromkeys(THREAD_SETTINGS, "1")
-    command = [sys.executable, "-P", "-m", __name__, *asked]
+    command = [sys.executable, "-P", "-m", __name__]
     with systems.start_apart(
         command, gives_way=True, stdin=PIPE, stdout=PIPE, stderr=DEVNULL, env=environment
     ) as child:
         try:
+            if child.stdin:  # the recording will hold its own copy of the calibration
+                pickle.dump((path, replace(job, calibration=None), stamp_of(path)), child.stdin)
+                child.stdin.flush()
             if not (address := child.stdout.readline().decode().strip() if child.stdout else ""):
                 raise RunError("the page could not be started; `testbed view` on any recording will say why")
             stderr.print(f"Open {address} in a browser.")
@@ -77,13 +81,12 @@ def _until_stopped() -> None:
             time.sleep(0.2)
 
 
-def _serve_for_parent(path: str, old_stamp: str, method: str, independent: str) -> None:
+def _serve_for_parent() -> None:
     """The parent's end, however it comes, closes standard input."""
-    job = Job(method, Options(independent=bool(independent)), None, False)
-    with _serving(Feed(path, job, old_stamp), None) as address:
+    with _serving(Feed(*pickle.load(sys.stdin.buffer)), None) as address:
         print(address, flush=True)
         sys.stdin.buffer.read()
 
 
 if __name__ == "__main__":
-    _serve_for_parent(*sys.argv[1:])
+    _serve_for_parent()

@@ -8,19 +8,21 @@ import numpy as np
 from calib.calibration import Calibration
 from calib.sightings import name_some
 from estimator import Array, Estimate
-from estimator.arrays import IntArray
 from testbed.sweep import Flag, Header, Sweep
 from testbed.wording import counted as counted
 
+_LEAST_SHOWN = 0.0005  # of the power: less would show as 0.0%
+
 
 def quality(estimate: Estimate) -> list[str]:
-    """The SNR and the explained share."""
+    """The SNR, and the shares of the power that are in the paths and scattered."""
     snapshot = estimate.snapshot
     usable = np.isfinite(snapshot.values)
     powers = abs(snapshot.values.astype(complex)) ** 2
     if snapshot.relative_noise is not None:
-        powers = powers / snapshot.relative_noise
-    return [snr(float(powers[usable].mean()), estimate.noise_var), f"explained {estimate.explained:.1%}"]
+        powers = (powers.T / snapshot.relative_noise.T).T
+    phrases = [snr(float(powers[usable].mean()), estimate.noise_var), f"explained {estimate.explained:.1%}"]
+    return phrases + [f"scattered {estimate.scattered:.1%}"] * (estimate.scattered >= _LEAST_SHOWN)
 
 
 def snr(mean_power: float, noise_var: float) -> str:
@@ -38,20 +40,33 @@ def calibration_in_use(calibration: Calibration | None) -> str:
     return calibration.describe() if calibration else "none"
 
 
-def antenna_faults(header: Header, sweep: Sweep | None, calibration: Calibration | None) -> list[str]:
-    """The antennas that are left out of the fit, by cause."""
-    flags = np.zeros(len(header.antennas), int) if sweep is None or sweep.flags is None else sweep.flags
+def antenna_faults(
+    header: Header, sweep: Sweep | None, calibration: Calibration | None, estimate: Estimate | None = None
+) -> list[str]:
+    """The antennas or beams that are left out of the fit, by cause."""
+    flags = np.zeros(header.readings, int) if sweep is None or sweep.flags is None else sweep.flags
+
+    def flagged(flag: int) -> list[str]:
+        if header.weights is None:
+            return antenna_names(header.array, header.antennas[flags & flag > 0])
+        return [f"beam {beam}" for beam in np.flatnonzero(flags & flag)]
+
+    excluded, left_out = (estimate.snapshot.excluded, estimate.left_out) if estimate else ((), ())
     causes = {
-        "clipped": header.antennas[flags & Flag.CLIPPED > 0],
-        "without pilot": header.antennas[flags & Flag.PILOT_LOST > 0],
-        "dead": np.intersect1d(header.antennas, calibration.dead if calibration else []).astype(int),
+        "clipped": flagged(Flag.CLIPPED),
+        "without pilot": flagged(Flag.PILOT_LOST),
+        "dead": antenna_names(header.array, np.intersect1d(header.antennas, calibration.dead if calibration else [])),
+        "faulty": antenna_names(header.array, np.setdiff1d(left_out, excluded)),
+        "excluded": antenna_names(header.array, excluded),
     }
-    return [f"{len(each)} {cause}: {_named(header.array, each)}" for cause, each in causes.items() if len(each)]
+    return [f"{len(names)} {cause}: {name_some(names, 3)}" for cause, names in causes.items() if names]
+
+
+def antenna_names(array: Array, antennas: Iterable[int]) -> list[str]:
+    """By row and column on a grid, and else by number."""
+    numbers = map(int, antennas)
+    return [f"r{each // array.cols}c{each % array.cols}" if array.is_grid else str(each) for each in numbers]
 
 
 def joined(phrases: Iterable[str]) -> str:
     return ", ".join(phrases)
-
-
-def _named(array: Array, antennas: IntArray) -> str:
-    return name_some([f"r{antenna // array.cols}c{antenna % array.cols}" for antenna in antennas.tolist()], 3)

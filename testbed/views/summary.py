@@ -1,61 +1,149 @@
 """What a run leaves behind on the screen."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from rich.console import Console
 
+from calib.sightings import name_some
+from estimator import Options
+from estimator.validation import held_out_nmse
+from testbed.results import Result, users
 from testbed.results.scoring import Score, score
 from testbed.views import facts
 from testbed.views.rows import print_rows
 from testbed.views.status import Status
-from testbed.views.table import path_table
+from testbed.views.table import columns_for, path_table
 from testbed.wording import counted
 
+Rows = Iterator[tuple[str, str]]
 
-def print_summary(console: Console, status: Status, passed_over: int) -> None:
+_MAX_HELD_OUT, _HELD_OUT_VALUES = 3, 4096  # the sweeps so judged, and their readings: each takes nine more fits
+_OFTEN = 0.25  # of the sweeps: an antenna that is left out less often is counted, and not named
+
+
+def print_summary(console: Console, status: Status, passed_over: int, options: Options | None = None) -> None:
+    """Given the method's `options`, a few sweeps are fitted again, to judge the rebuilt channel."""
     if status.result and console.is_terminal:
-        console.print(path_table(status.result.estimate.paths), soft_wrap=False)
+        results = list(status.latest.values())
+        console.print(path_table(results, columns_for(status.header, results, console.width)), soft_wrap=False)
     if status.result:
         console.print()
-    print_rows(console, _rows(status, passed_over))
+    print_rows(console, summary_rows(status, passed_over, options))
+    if status.is_one_of_many:
+        console.print()
 
 
-def _rows(status: Status, passed_over: int) -> Iterator[tuple[str, str]]:
-    rate = facts.rate(status.sweeps_per_s)
-    if status.capturing:
-        onward = f" and on to {status.part.name}" if status.part and status.part != status.path else ""
-        yield "Recorded", facts.joined([f"{counted(status.recorded, 'sweep')} to {status.path}{onward}", *rate])
+def summary_rows(status: Status, passed_over: int, options: Options | None) -> Rows:
+    several = len(status.header.user_tones) > 1
+    yield from _counts(status, passed_over + len(status.damaged))
+    for user, result in status.latest.items():
+        phrases = [*[f"user {user}"] * several, counted(len(result.estimate.paths), "path")]
+        label = f"Sweep {result.sweep.index}" if result.pooled == 1 else f"Pool at {result.sweep.index}"
+        yield label, facts.joined([*phrases, *facts.quality(result.estimate)])
     if status.result:
-        estimate = status.result.estimate
-        counts = [f"{counted(status.estimated, 'sweep')} with {estimate.method}", *([] if status.capturing else rate)]
-        counts += [f"{passed_over:,} passed over"] * bool(passed_over)
-        counts += [f"{status.skipped:,} skipped to keep up"] * bool(status.skipped)
-        yield "Estimated", facts.joined(counts)
-        yield (
-            f"Sweep {status.result.sweep.index}",
-            facts.joined([counted(len(estimate.paths), "path"), *facts.quality(estimate)]),
-        )
         yield "Calibration", facts.calibration_in_use(status.calibration)
-    if faults := facts.antenna_faults(status.header, status.sweep, status.calibration):
-        yield "Antennas", facts.joined(faults)
-    if status.sample:
-        aligned = status.calibration is not None
-        yield from against_truth([score(each.estimate, each.sweep.truth or (), aligned) for each in status.sample])
+    yield from _antennas(status)
+    # Neither a calibration nor a pool can know the phase that all antennas share.
+    aligned = status.calibration is not None or status.is_pooled
+    for user in status.latest:
+        own = [result for scene in status.sample for result in scene if result.user == user]
+        whose = f"user {user}: " * several
+        if scores := [score(each.estimate, each.truth, aligned) for each in own if each.truth]:
+            yield from ((label, whose + text) for label, text in against_truth(scores))
+        if options:
+            yield from ((label, whose + text) for label, text in _held_out(own, options))
+    yield from _together([scene for scene in status.sample if len(scene) == len(status.latest) > 1])
+    fits = counted(status.scenes, "pool" if status.is_pooled else "sweep")
     for kind, count in status.warning_counts.most_common():
-        yield "Warning", f"in {count:,} of {counted(status.estimated, 'sweep')}, {status.warning_texts[kind]}"
+        yield "Warning", f"in {count:,} of {fits}, {status.warning_texts[kind]}"
 
 
-def against_truth(scores: list[Score]) -> Iterator[tuple[str, str]]:
+def against_truth(scores: list[Score]) -> Rows:
     errors = [error for each in scores for error in each.errors]
     true, found = (sum(counts) for counts in zip(*((each.true, each.found) for each in scores), strict=True))
     counts = f"{len(errors):,} of {counted(true, 'path')} found, {found - len(errors):,} extra"
     yield "Against truth", f"{counts}, in {counted(len(scores), 'sweep')}"
     if errors:
-        elevation_rad, azimuth_rad, _ = np.median(np.abs(errors), axis=0)
-        medians = [f"elevation {math.degrees(elevation_rad):.2g} deg", f"azimuth {math.degrees(azimuth_rad):.2g} deg"]
-        if ranges_m := [abs(range_m) for *_, range_m in errors if not math.isnan(range_m)]:
-            medians.append(f"range {np.median(ranges_m):.2g} m")
-        yield "Median error", facts.joined(medians)
-    yield "Channel NMSE", f"{10 * np.log10(np.median([each.nmse for each in scores]) + 1e-30):.1f} dB, median"
+        sizes = np.abs(errors).T * [[math.degrees(1)], [math.degrees(1)], [1], [1e9]]
+        forms = ("elevation {:.2g} deg", "azimuth {:.2g} deg", "range {:.2g} m", "delay {:.2g} ns")
+        known = ((form, each[np.isfinite(each)]) for form, each in zip(forms, sizes, strict=True))
+        yield "Median error", facts.joined(form.format(np.median(each)) for form, each in known if each.size)
+    yield "Channel NMSE", f"{_median_db([each.nmse for each in scores]):.1f} dB, median"
+    gain_db = _median_db([each.beamforming_gain for each in scores])
+    yield "Beamforming", f"{-gain_db:z.2f} dB below the gain of a beam that knows the true channel"
+
+
+def _counts(status: Status, passed_over: int) -> Rows:
+    rate = facts.rate(status.sweeps_per_s)
+    if status.is_one_of_many:
+        yield "Recording", str(status.path)
+    if status.capturing:
+        onward = f" and on to {status.part.name}" if status.part and status.part != status.path else ""
+        yield "Recorded", facts.joined([f"{counted(status.recorded, 'sweep')} to {status.path}{onward}", *rate])
+    if status.result:
+        counts = [f"{counted(status.estimated, 'sweep')} with {status.result.estimate.method}"]
+        counts += [f"in {counted(status.scenes, 'pool')}"] * status.is_pooled
+        counts += [] if status.capturing else rate
+        counts += [f"{passed_over:,} passed over"] * bool(passed_over)
+        counts += [f"{status.skipped:,} skipped to keep up"] * bool(status.skipped)
+        yield "Estimated", facts.joined(counts)
+
+
+def _antennas(status: Status) -> Rows:
+    array = status.header.array
+    if faults := facts.antenna_faults(status.header, status.sweep, status.calibration):
+        yield "Antennas", facts.joined(faults)
+
+    def named(antennas: Sequence[int]) -> list[str]:
+        """With the numbers that `--exclude` takes."""
+        names = facts.antenna_names(array, antennas)
+        return [f"{each} ({name})" for each, name in zip(antennas, names, strict=True)] if array.is_grid else names
+
+    if status.result and (excluded := status.result.estimate.snapshot.excluded):
+        yield "Excluded", name_some(named(excluded), 16)
+    often = sorted(antenna for antenna, count in status.left_out.items() if count >= _OFTEN * status.results)
+    if often:
+        share = np.mean([status.left_out[antenna] for antenna in often]) / status.results
+        yield "Left out", f"as faulty, in {share:.0%} of the fits: {name_some(named(often), 32)}"
+    if rare := [antenna for antenna, _ in status.left_out.most_common() if antenna not in often]:
+        yield "" if often else "Left out", f"now and then: {name_some(named(rare), 4)}"
+
+
+def _held_out(results: Sequence[Result], options: Options) -> Rows:
+    if not results:
+        return
+    count = min(_MAX_HELD_OUT, len(results), max(1, _HELD_OUT_VALUES // results[0].estimate.snapshot.values.size))
+    chosen = [results[-1 - number * len(results) // count].estimate for number in range(count)]
+    if figures := [nmse for each in chosen if (nmse := held_out_nmse(each.snapshot, each.method, options)) is not None]:
+        limit = "at most" if chosen[0].snapshot.noise_var is chosen[0].snapshot.learned_noise_var is None else "about"
+        judged = f"judged by readings that were kept out of the fit, in {counted(len(figures), 'sweep')}"
+        yield "Rebuilt channel", f"NMSE {limit} {_median_db(figures):z.0f} dB, {judged}"
+
+
+def _together(scenes: Sequence[Sequence[Result]]) -> Rows:
+    if not scenes:
+        return
+    correlation, one, other = sorted(map(users.highest_correlation, scenes))[len(scenes) // 2]
+    yield (
+        "Correlation",
+        f"{correlation:.2f} between the channels of users {one} and {other}"
+        + (", the most alike" * (len(scenes[0]) > 2)),
+    )
+    if known := [rates for scene in scenes if (rates := users.rates(scene)) is not None]:
+        each_user = np.median(known, axis=0)
+        basis = "on the true channels" if scenes[0][0].truth else "if the estimates are right"
+        parts = " + ".join(f"{rate:.1f}" for rate in each_user)
+        yield "Zero-forcing", f"{parts} = {each_user.sum():.1f} bit/s/Hz, {basis}"
+    found = [pair for scene in scenes for pair in users.leaks(scene)]
+    for loud, faint in sorted({pair for pair in found if 2 * found.count(pair) > len(scenes)}):
+        yield (
+            "Warning",
+            f"user {faint} has a weak path from the very direction of user {loud}. Unless both lie that way, their "
+            "frequency offsets make their tones leak together: tune both to the carrier, or take fewer tones",
+        )
+
+
+def _median_db(ratios: Sequence[float]) -> float:
+    return 10 * math.log10(np.median(ratios) + 1e-30)

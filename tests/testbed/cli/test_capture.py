@@ -48,7 +48,7 @@ def test_capture_estimate_and_replay_give_the_same_paths(cli):
     live = cli("capture", "r.h5", *PLUTO, "--sweeps", 7, "--raw", "--sweeps-per-file", 3, "--json", "-").out
     assert len(lines(live)) == 7 and Path("r.part3.h5").exists()
     assert cli("estimate", "r.h5", "--json", "-").out == live
-    assert cli("capture", "again.h5", "--source", "r.h5", "--json", "-").out == live
+    assert cli("capture", "again.h5", "--source", "r.h5", "--json", "-").out == live.replace("r.h5", "again.h5")
     assert sweeps_in("again.h5")[0].raw is None
     cli("capture", "few.h5", "--source", "r.h5", "--driver", "replay", "--sweeps", 2, "--no-estimate")
     assert len(sweeps_in("few.h5")) == 2
@@ -188,7 +188,9 @@ def test_flags_take_units(cli):
 
 
 def test_a_method_that_fails_does_not_cost_the_recording(cli):
-    assert "joint" in cli("capture", "r.h5", *PLUTO, "--sweeps", 5, "--method", "antenna", status=2).err
+    np.savez("free.npz", snapshots=np.ones((5, 3), complex), carrier_hz=3e9, positions_m=0.05 * np.eye(3))
+    cli("import", "free.npz", "free.h5")
+    assert "joint" in cli("capture", "r.h5", "--source", "free.h5", "--method", "antenna", status=2).err
     assert len(sweeps_in("r.h5")) == 5
 
 

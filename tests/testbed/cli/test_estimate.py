@@ -16,7 +16,7 @@ import testbed
 from estimator import InputError
 from estimator.tracking import Tracked
 from testbed.cli import COMMANDS
-from testbed.pipeline import estimating, outputs
+from testbed.pipeline import outputs, runs
 from testbed.workers import sharing
 from tests.estimator.joint.scenes import Scene
 from tests.estimator.paper.scenes import CARRIER_HZ
@@ -45,8 +45,9 @@ def test_the_three_outputs_agree_and_hold_the_scene(cli, imported):
     imported()
     run = cli("estimate", "r.h5", "--json", "-", "--csv", "p.csv", "--channel", "h.npy")
     sweeps, channel = lines(run.out), np.load("h.npy")
+    later_keys = ["user", "left_out", "scattered", "source"]
     assert [list(sweep) for sweep in sweeps] == [
-        ["sweep", "time_s", "method", "noise_var", "explained", "warnings", "paths"]
+        ["sweep", "time_s", "method", "noise_var", "explained", "warnings", *later_keys, "paths"]
     ] * 4
     near, far = sweeps[3]["paths"]
     expected = {
@@ -57,6 +58,7 @@ def test_the_three_outputs_agree_and_hold_the_scene(cli, imported):
         "gain_re": 1,
         "gain_im": 0,
         "power_db": 0,
+        **dict.fromkeys(["delay_ns", "delay_std_ns", "visible"]),
     }
     assert near == pytest.approx(
         expected | dict.fromkeys(["elevation_std_deg", "azimuth_std_deg", "range_std_m"], 0.05), abs=0.2
@@ -166,7 +168,7 @@ def test_the_run_that_compiles_gives_the_same_digits_as_later_ones(imported, tmp
 def test_all_cores_give_the_same_results_as_one(cli, imported, monkeypatch):
     imported(150)
     alone = lines(cli("estimate", "r.h5", "--independent", "--json", "-").out)
-    monkeypatch.setattr(estimating, "_SWEEPS_PER_WORKER", 50)
+    monkeypatch.setattr(runs, "_FITS_PER_WORKER", 50)
     monkeypatch.setattr(sharing, "usable_cores", lambda: 2)
     assert lines(cli("estimate", "r.h5", "--independent", "--json", "-").out) == alone
 

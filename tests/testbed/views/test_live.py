@@ -46,7 +46,10 @@ def test_the_view_keeps_one_size_within_80_by_24_and_shows_the_run(source):
     paths = tuple(ChannelPath(-1.1, 3.0, 123.4, -1e-9, 0.5, 0.01, 55.5, id=100 + n) for n in range(32))
     for _ in range(5):
         status.note_result(
-            Result(result.sweep, replace(result.estimate, paths=paths, warnings=("poor fit: " * 12,) * 4))
+            Result(
+                result.sweep,
+                replace(result.estimate, paths=paths, warnings=tuple("poor fit: " * 12 + n for n in "1234")),
+            )
         )
     busy = screen(status)
     assert len(empty) == len(busy) <= 23 and max(map(len, busy)) <= 80
@@ -74,7 +77,7 @@ def test_the_map_has_elevation_up_and_azimuth_across():
 
 def test_cells():
     path = ChannelPath(-1e-9, np.pi / 2, 250.0, -0.5j, 1e-9, np.radians(2.34), 31.0, id=4)
-    assert path_cells(path) == ("4", "0.00±0.01", "90.0±2.3", "250±31", "-6.0", "-90")
+    assert [*path_cells(path).values()] == ["0", "4", "0.00±0.01", "90.0±2.3", "250±31", "-", "-6.0", "-90", ""]
 
 
 @pytest.mark.parametrize("keep_all", [True, False])
