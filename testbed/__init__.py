@@ -8,6 +8,7 @@ from testbed.version import __version__
 if TYPE_CHECKING:
     from testbed.acquisition import open_live
     from testbed.calibrating import calibrate
+    from testbed.notebook.opened import open as open
     from testbed.pipeline.estimating import estimate_sweeps
     from testbed.recording import Recorder, Recording
     from testbed.rig import load_rig
@@ -36,6 +37,7 @@ _HOMES = {
     "calibrate": "calibrating",
     "estimate_sweeps": "pipeline.estimating",
     "load_rig": "rig",
+    "open": "notebook.opened",  # not in __all__, where `import *` would let it hide Python's own
     "open_live": "acquisition",
 }
 

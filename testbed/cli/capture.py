@@ -55,7 +55,7 @@ class Keeping:
 
 
 def command(
-    output: Annotated[Path | None, Argument(metavar="[OUT.h5]", help="By default, named by the time.")] = None,
+    output: Annotated[Path | None, Argument(metavar="OUT.h5", help="By default, named by the time.")] = None,
     *,
     origin: Origin,
     keeping: Keeping,

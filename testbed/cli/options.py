@@ -25,14 +25,16 @@ Force = Annotated[bool, Option("--force", help="Replace an output file that exis
 Quiet = Annotated[bool, Option("--quiet", help="Show no tables and no progress.")]
 RigName = Annotated[
     str | None,
-    Option("--rig", metavar="PRESET|FILE.toml", help="A rig file, or a preset: xl-28ghz (default), pluto-4x4..."),
+    Option(
+        "--rig", metavar="PRESET|FILE.toml", help="A rig file, or a preset such as pluto-4x4. The default is xl-28ghz."
+    ),
 ]
-Seed = Annotated[int | None, Option(min=0, max=2**63 - 1, show_default=False, help="Makes the run repeatable.")]
-Uri = Annotated[str | None, Option(help="The radio's libiio address, such as ip:192.168.2.1.")]
+Seed = Annotated[
+    int | None, Option(metavar="N", min=0, max=2**63 - 1, show_default=False, help="Makes the run repeatable.")
+]
+Uri = Annotated[str | None, Option("--uri", metavar="URI", help="The radio's libiio address, such as ip:192.168.2.1.")]
 ElevationDeg = Annotated[float | None, quantity("--elevation-deg", "DEG", "The source's known elevation, -90 to 90.")]
-AzimuthDeg = Annotated[
-    float | None, quantity("--azimuth-deg", "DEG", "The source's known azimuth, 0 to 180; 90 is broadside.")
-]
+AzimuthDeg = Annotated[float | None, quantity("--azimuth-deg", "DEG", "The source's known azimuth; 90 is broadside.")]
 RangeM = Annotated[
     float | None, quantity("--range-m", "R", "The source's known range; leave it out for the far field.")
 ]

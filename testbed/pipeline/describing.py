@@ -57,13 +57,11 @@ def _recording_rows(recording: Recording) -> Iterator[tuple[str, str]]:
         tally.add(sweep)
     seed = "" if header.seed is None else f", seed {header.seed}"
     yield "Made", f"{part.created} by xl-testbed {part.software_version}, from {header.source}{seed}"
-    if header.note:
-        yield "Note", header.note
     if len(files) > 1 or part.number > 1:
         yield "Parts", f"{len(files):,}, from part {part.number} to {files[-1].name}"
     if recording.missing_parts:
         yield "Missing parts", name_some([str(number) for number in sorted(recording.missing_parts)], 10)
-    yield from _model_rows(header)
+    yield from header_rows(header)
     yield "Sweeps", facts.joined([*_sweep_counts(recording, tally), *["still being recorded"] * is_locked(files[-1])])
     if tally:
         yield from _contents(tally)
@@ -74,8 +72,11 @@ def _recording_rows(recording: Recording) -> Iterator[tuple[str, str]]:
     yield "Holds", facts.joined([*recording.fields, *["rig"] * bool(header.rig_toml)])
 
 
-def _model_rows(header: Header) -> Iterator[tuple[str, str]]:
+def header_rows(header: Header) -> Iterator[tuple[str, str]]:
+    """The user's note, and what each sweep measures."""
     array, tones = header.array, header.tone_offsets_hz
+    if header.note:
+        yield "Note", header.note
     yield "Array", f"{describe_array(array)}, {len(header.antennas):,} antennas of {array.size:,} selected"
     if header.weights is not None:
         yield "Beams", f"{len(header.weights):,}, of which {np.linalg.matrix_rank(header.weights):,} are independent"

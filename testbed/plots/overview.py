@@ -1,5 +1,6 @@
 """The figure of `testbed plot`."""
 
+import io
 import math
 import textwrap
 from collections.abc import Sequence
@@ -28,7 +29,8 @@ _CLOSE_UPS = 4
 
 def figure_of(sweeps: Excerpt, estimation: Estimation, index: int | None = None, user: int | None = None) -> Figure:
     """Estimate sweeps spread evenly over the run, and draw them."""
-    _check_user(user, list(estimation.header.user_tones))
+    if user is not None and user not in (users := estimation.header.user_tones):
+        raise InputError(f"there is no user {user}; the recording has {facts.joined(map(str, users))}")
     most = max(_MIN_SWEEPS, min(_MAX_SWEEPS, _MAX_VALUES // math.prod(sweeps.header.values_shape)))
     chosen = (replace(sweep, raw=None) for sweep in spread(sweeps, most, estimation.pool, index))
     return figure_of_results(list(estimation.in_turn(chosen)), sweeps.path.name, index, user)
@@ -42,12 +44,18 @@ def figure_of_results(results: Sequence[Result], name: str, index: int | None, u
     if not shown:
         which = ("sweep" if index is None else f"sweep {index}") + f" of user {user}" * (user is not None)
         raise InputError(f"{name} holds no {which} that can be estimated; see `testbed info`")
-    return overview_figure(history, shown[-1], name + f", user {shown[-1].user}" * (len(users) > 1))
+    return overview_figure(
+        history[:: -math.ceil(len(history) / _MAX_SWEEPS)][::-1],
+        shown[-1],
+        name + f", user {shown[-1].user}" * (len(users) > 1),
+    )
 
 
-def _check_user(user: int | None, users: list[int]) -> None:
-    if user is not None and user not in users:
-        raise InputError(f"there is no user {user}; the recording has {facts.joined(map(str, users))}")
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """So that Jupyter shows it, also where pyplot was never imported."""
+        self.savefig(picture := io.BytesIO(), format="png", dpi=90)
+        return picture.getvalue()
 
 
 def overview_figure(history: Sequence[Result], shown: Result, name: str) -> Figure:
@@ -55,7 +63,7 @@ def overview_figure(history: Sequence[Result], shown: Result, name: str) -> Figu
     close_ups = [path for path in estimate.paths if path.elevation_std_rad or path.azimuth_std_rad][:_CLOSE_UPS]
     wideband = has_delays(estimate.snapshot)
     heights = [4.0, *[3.0] * wideband, *[1.9] * bool(close_ups), 2.4, 2.5]
-    figure = Figure(figsize=(12, sum(heights) + 0.4), layout="constrained")
+    figure = _Figure(figsize=(12, sum(heights) + 0.4), layout="constrained")
     top, *middle, phases, bottom = figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights)[:, 0]
     spectrum, scene = top.subplots(1, 2, width_ratios=(1.15, 1))
     draw_spectrum(spectrum, shown)

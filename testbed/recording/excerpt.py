@@ -25,6 +25,10 @@ class Excerpt:
     damaged: set[int] = field(default_factory=set)  # the numbers of the sweeps that iterating has passed over
     missing_parts: set[int] = field(default_factory=set)
 
+    def __post_init__(self) -> None:
+        if self.positions.step < 0:
+            raise InputError("sweeps are read forward, so a slice's step must be above 0")
+
     @classmethod
     def of(cls, path: Path | str, chosen: slice = slice(None), *, follow: bool = False) -> Self:
         with Recording(path) as recording:
@@ -33,8 +37,6 @@ class Excerpt:
         positions = range(sys.maxsize if follows else count)[chosen]
         if follows and (chosen.start or 0) < 0:
             positions = range(max(0, count + chosen.start), positions.stop, positions.step)
-        if positions.step < 0:
-            raise InputError("sweeps are read forward, so the step must be above 0")
         if count and not positions:
             raise InputError(f"{path} has the sweeps 0 to {count - 1}, and none of them is chosen")
         return cls(recording.path, recording.header, files, positions, follows, missing_parts=recording.missing_parts)

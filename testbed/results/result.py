@@ -1,6 +1,7 @@
 """A sweep with its estimate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 from estimator import ChannelPath, Estimate
 from estimator.arrays import ComplexArray, FloatArray
@@ -26,3 +27,7 @@ class Result:
     def channel(self) -> ComplexArray:
         """The rebuilt channel of every antenna, also on the other users' tones."""
         return self.estimate.channel(self.tone_offsets_hz)
+
+    def without_samples(self) -> Self:
+        """Without the sweep's raw IQ, which is too large to keep for many."""
+        return self if self.sweep.raw is None else replace(self, sweep=replace(self.sweep, raw=None))

@@ -3,7 +3,7 @@
 import math
 import time
 from collections import Counter, deque
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from calib.calibration import Calibration
@@ -59,12 +59,16 @@ class Status:
         self.recorded, self.sweep, self.part = self.recorded + 1, sweep, part
         self._counts.append((time.perf_counter(), self.recorded))
 
-    def note_result(self, result: Result) -> None:
+    def note_result(self, result: Result, *, timed: bool = True) -> None:
         estimate, before = result.estimate, self.result
-        if before is None or before.sweep is not result.sweep or before.user >= result.user:
+        if before is None or before.sweep.index != result.sweep.index or before.user >= result.user:
             self._note_scene(result)
+            if not self.capturing:
+                self.sweep = result.sweep
+            if timed and not self.capturing:
+                self._counts.append((time.perf_counter(), self.estimated))
         if (self.scenes - 1) % self._stride == 0:
-            self.sample[-1].append(result if result.sweep.raw is None else _without_samples(result))
+            self.sample[-1].append(result.without_samples())
         if estimate.warnings:
             whose = f"user {result.user}, " * (len(self.header.user_tones) > 1)
             by_kind = {whose + _kind(warning): whose + warning for warning in estimate.warnings}
@@ -81,13 +85,6 @@ class Status:
                 self.sample, self._stride = self.sample[::2], 2 * self._stride
             self.sample.append([])
         self.scenes, self.estimated = self.scenes + 1, self.estimated + result.pooled
-        if not self.capturing:
-            self.sweep = result.sweep
-            self._counts.append((time.perf_counter(), self.estimated))
-
-
-def _without_samples(result: Result) -> Result:
-    return replace(result, sweep=replace(result.sweep, raw=None))
 
 
 def _kind(warning: str) -> str:
