@@ -89,10 +89,11 @@ def _live(origin: Origin, keeping: Keeping) -> Opening:
 
     if origin.driver == "replay":
         raise InputError("--driver replay needs a recording to replay: add --source REC.h5")
-    place = place_from_flags(keeping.elevation_deg, keeping.azimuth_deg, keeping.range_m)
+    rig = load_rig(origin.rig)
+    place = place_from_flags(keeping.elevation_deg, keeping.azimuth_deg, keeping.range_m, array=rig.geometry)
     sweeps = _DEFAULT_SWEEPS if keeping.sweeps is None else keeping.sweeps
     live = open_live(
-        load_rig(origin.rig),
+        rig,
         driver=origin.driver or ("sim" if origin.uri is None else "iio"),
         uri=origin.uri,
         sweeps=sweeps,

@@ -24,6 +24,7 @@ class Score:
     errors: list[tuple[float, float, float, float]]  # of each match: elevation, azimuth, range, delay; NaN if none
     nmse: float  # of the whole array's channel
     beamforming_gain: float  # as a share of a perfect beam's
+    antennas: int  # which is that beam's gain
 
 
 def as_seen(place: SomePlace, snapshot: Snapshot) -> SomePlace:
@@ -56,7 +57,9 @@ def score(estimate: Estimate, truth: Sequence[ChannelPath], aligned: bool = Fals
         rebuilt = rebuilt * np.vdot(rebuilt, true) / np.vdot(rebuilt, rebuilt)
     pairs = matches(estimate.paths, [as_seen(path, snapshot) for path in truth])
     errors = [_errors(one, other) for one, other in pairs]
-    return Score(len(truth), len(estimate.paths), errors, nmse(rebuilt, true), beamforming_gain(rebuilt, true))
+    return Score(
+        len(truth), len(estimate.paths), errors, nmse(rebuilt, true), beamforming_gain(rebuilt, true), len(true)
+    )
 
 
 def _errors(found: ChannelPath, true: ChannelPath) -> tuple[float, float, float, float]:

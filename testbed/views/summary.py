@@ -71,8 +71,8 @@ def against_truth(scores: list[Score]) -> Rows:
         known = ((form, each[np.isfinite(each)]) for form, each in zip(forms, sizes, strict=True))
         yield "Median error", facts.joined(form.format(np.median(each)) for form, each in known if each.size)
     yield "Channel NMSE", f"{_median_db([each.nmse for each in scores]):.1f} dB, median"
-    gain_db = _median_db([each.beamforming_gain for each in scores])
-    yield "Beamforming", f"{-gain_db:z.2f} dB below the gain of a beam that knows the true channel"
+    gain_db, most_db = _median_db([each.beamforming_gain for each in scores]), 10 * math.log10(scores[0].antennas)
+    yield "Beamforming", f"gain {most_db + gain_db:z.2f} dB on the true channel; a perfect beam has {most_db:.2f} dB"
 
 
 def _counts(status: Status, passed_over: int) -> Rows:
@@ -108,7 +108,10 @@ def _antennas(status: Status) -> Rows:
         share = np.mean([status.left_out[antenna] for antenna in often]) / status.results
         yield "Left out", f"as faulty, in {share:.0%} of the fits: {name_some(named(often), 32)}"
     if rare := [antenna for antenna, _ in status.left_out.most_common() if antenna not in often]:
-        yield "" if often else "Left out", f"now and then: {name_some(named(rare), 4)}"
+        yield (
+            "" if often else "Left out",
+            f"seldom, in at most {counted(status.left_out[rare[0]], 'fit')}: {name_some(named(rare), 4)}",
+        )
 
 
 def _held_out(results: Sequence[Result], options: Options) -> Rows:
@@ -118,7 +121,7 @@ def _held_out(results: Sequence[Result], options: Options) -> Rows:
     chosen = [results[-1 - number * len(results) // count].estimate for number in range(count)]
     if figures := [nmse for each in chosen if (nmse := held_out_nmse(each.snapshot, each.method, options)) is not None]:
         limit = "at most" if chosen[0].snapshot.noise_var is chosen[0].snapshot.learned_noise_var is None else "about"
-        judged = f"judged by readings that were kept out of the fit, in {counted(len(figures), 'sweep')}"
+        judged = f"from readings kept out of the fit in {counted(len(figures), 'sweep')}"
         yield "Rebuilt channel", f"NMSE {limit} {_median_db(figures):z.0f} dB, {judged}"
 
 
