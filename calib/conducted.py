@@ -1,12 +1,13 @@
 """Calibration from each port's transmission, as a network analyser measures it."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from calib.calibration import Calibration
+from calib.spectrum import Spectrum, delayed
 from estimator import Array, InputError
 from estimator.arrays import ComplexArray, FloatArray
 
@@ -15,6 +16,7 @@ log = logging.getLogger(__name__)
 KIND = "conducted"
 _SAME_FREQUENCY = 1e-9  # relative; room for a frequency that was written in GHz
 _COARSE_STEP_RAD = 2.0  # near half a turn between points, the way round is in doubt
+_MAX_POINTS, _LEAST_POINTS = 2**17, 64  # kept over all ports (2 MB, which every recording copies), and for each
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,12 @@ class Transmission:
         frequencies_hz, sizes, phases = self._around(carrier_hz)
         size, phase = (np.interp(carrier_hz, frequencies_hz, each) for each in (sizes, phases))
         return complex(size * np.exp(1j * phase))
+
+    def delay_s(self) -> float:
+        """The usual group delay between two points, counted by their power, so that a stop band has no say."""
+        turns, steps_hz = self.values[1:] * self.values[:-1].conj(), np.diff(self.frequencies_hz)
+        delays_s = -np.angle(turns) / (2 * np.pi * steps_hz)
+        return float(np.quantile(delays_s, 0.5, weights=abs(turns) + 1e-300, method="inverted_cdf"))
 
     def is_coarse_at(self, carrier_hz: float) -> bool:
         """Whether the carrier lies between two points whose phases are too far apart to interpolate safely."""
@@ -64,4 +72,21 @@ def at_carrier(ports: Mapping[int, Transmission], carrier_hz: float) -> ComplexA
 def conducted(array: Array, carrier_hz: float, ports: Mapping[int, Transmission]) -> Calibration:
     """`ports` holds the transmission from each antenna's connector to the receiver, by antenna number."""
     array.check_carrier(carrier_hz)
-    return Calibration.from_gains(KIND, array, carrier_hz, np.array(sorted(ports)), at_carrier(ports, carrier_hz))
+    antennas, gains = np.array(sorted(ports)), at_carrier(ports, carrier_hz)
+    spectrum = _spectrum([ports[antenna] for antenna in antennas], gains, carrier_hz)
+    return Calibration.from_gains(KIND, array, carrier_hz, antennas, gains, spectrum)
+
+
+def _spectrum(ports: Sequence[Transmission], gains: ComplexArray, carrier_hz: float) -> Spectrum | None:
+    """Over the band that all the ports were measured in. `gains` are their values at the carrier."""
+    lowest, highest = max(port.frequencies_hz[0] for port in ports), min(port.frequencies_hz[-1] for port in ports)
+    if highest <= lowest:
+        return None
+    count = min(len(ports[0].frequencies_hz), max(_MAX_POINTS // len(ports), _LEAST_POINTS))
+    tones = np.union1d(np.linspace(lowest, highest, count) - carrier_hz, [0.0])
+    delays_s, shapes = np.array([port.delay_s() for port in ports]), np.ones((len(ports), len(tones)), complex)
+    for port, gain, delay_s, shape in zip(ports, gains, delays_s, shapes, strict=True):
+        offsets_hz = port.frequencies_hz - carrier_hz
+        if gain:
+            shape[:] = np.interp(tones, offsets_hz, port.values * delayed(np.array([-delay_s]), offsets_hz)[0]) / gain
+    return Spectrum(tones, delays_s, shapes)

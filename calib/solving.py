@@ -1,14 +1,24 @@
-"""Over-the-air calibration from start to end: average, solve, check, and say what is doubtful."""
+"""Over-the-air calibration from start to end: average, solve each model, choose, check, and say what is doubtful."""
 
 import logging
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from calib.calibration import Calibration, Quality
-from calib.checking import check
-from calib.over_air import solve_gains
-from calib.sightings import Reference, Sighting, name_some, sight
+import numpy as np
+
+from calib.calibration import Calibration
+from calib.naming import name_some, name_swaps
+from calib.over_air import checking, slips
+from calib.over_air.choosing import Solved, choose
+from calib.over_air.gains import Solution, refined_gains, stated_gains
+from calib.over_air.ladder import MODELS
+from calib.over_air.scenes import beam_width, frame_of
+from calib.over_air.trusting import trust_in
+from calib.quality import Quality
+from calib.sightings import Reference, Sighting, check_alike, sight
+from estimator import InputError
+from estimator.paths import directions_of
 
 log = logging.getLogger(__name__)
 
@@ -18,23 +28,98 @@ _POOR_UNCERTAINTY = 0.3  # of a gain: such errors hide every path that is 10 dB 
 _WIDE_BAND = 1.01
 
 
-def over_the_air(references: Iterable[Reference]) -> Calibration:
-    """Solve for the antennas' gains from snapshots of a source at one or many known places, near or far."""
-    sightings = sight(references)
-    solution = solve_gains(sightings)
-    kept = [each for each, outlying in zip(sightings, solution.outlying, strict=True) if not outlying]
-    strays = [each for each, outlying in zip(sightings, solution.outlying, strict=True) if outlying]
-    outliers = [reference.name for each in sightings for reference in each.outliers]
-    if outliers:
+def over_the_air(references: Iterable[Reference], model: str = "auto", base: Calibration | None = None) -> Calibration:
+    """Solve a calibration from snapshots of a source at one or many known places, near or far.
+
+    `model` is "gains", "coupling" or "patterns". "auto" takes the richest that wins on held-out places. The gains of
+    `base` are taken off first, and are part of the result.
+    """
+    if model not in ("auto", *MODELS):
+        raise InputError(f"there is no model {model!r}; choose auto, {', '.join(MODELS)}")
+    if base is not None:
+        return _beyond(base, list(references), model)
+    everywhere = sight(references)
+    stated, refined, miswired = _gains(_in_front(everywhere))
+    solved, scores = choose(model, stated, refined)
+    quality = replace(_quality(solved, everywhere), asked=model, scores=scores, miswired=miswired)
+    _name_left_out([scene.sighting for scene in stated.scenes], solved.sightings)
+    _warn_of_doubts(quality, refined.uncertainty, [each.snapshot.carrier_hz for each in solved.sightings])
+    return replace(solved.calibration, quality=quality, trust=trust_in(solved, refined.uncertainty, scores))
+
+
+def _beyond(base: Calibration, references: Sequence[Reference], model: str) -> Calibration:
+    if not references or (weights := references[0].snapshot.weights) is None:
+        snapshots = (base.apply(each.snapshot) for each in references)
+    else:
+        # Gains cannot be divided out of beams, so they go into the weights, which are the same on all tones.
+        check_alike(references)
+        base = replace(base, spectrum=None)
+        weights = weights * np.nan_to_num(base.gains_at(references[0].snapshot.antennas))
+        snapshots = (replace(each.snapshot, weights=weights) for each in references)
+    rest = (replace(each, snapshot=snapshot) for each, snapshot in zip(references, snapshots, strict=True))
+    return base.then(over_the_air(rest, model))
+
+
+def _in_front(sightings: Sequence[Sighting]) -> list[Sighting]:
+    if slips.end_fire_meant_as_broadside(sightings):
+        log.warning(
+            "The places lie about azimuth 0, which is end-fire: along the array, past its last column. Broadside is "
+            "azimuth 90. If you counted from broadside, state each azimuth as 90 minus your angle toward +x."
+        )
+    back = slips.behind(sightings)
+    if back.any():
+        names = [_name_of(each) for each, hidden in zip(sightings, back, strict=True) if hidden]
+        log.warning("Left out, as they lie behind the array: %s.", name_some(names, 3))
+    return [each for each, hidden in zip(sightings, back, strict=True) if not hidden]
+
+
+def _gains(sightings: Sequence[Sighting]) -> tuple[Solution, Solution, tuple[tuple[int, int], ...]]:
+    """At the stated places, and refined; both without the antennas whose cables are swapped, which come third."""
+    stated = stated_gains(sightings)
+    miswired = slips.miswired(stated.scenes, stated.calibration)
+    if not miswired:
+        refined = refined_gains(stated)
+        miswired = slips.miswired(refined.scenes, refined.calibration)
+    if miswired:
+        swaps = name_swaps(stated.calibration.array, miswired)
+        if len(miswired) > len(stated.calibration.antennas) - 2:
+            raise InputError(f"cables seem to be swapped: {swaps}; mend the wiring, and record the places again")
+        log.warning("Cables seem to be swapped: %s. These are left out; mend the wiring, and calibrate again.", swaps)
+        stated = stated_gains([each.without([meant for meant, _ in miswired]) for each in sightings])
+        refined = refined_gains(stated)
+    return stated, refined, miswired
+
+
+def _quality(solved: Solved, everywhere: Sequence[Sighting]) -> Quality:
+    sightings, trials = solved.sightings, solved.trials
+    sweeps, frame = sum(len(each.used) for each in sightings), frame_of(sightings)
+    if trials:
+        figures = (*checking.held_out_residuals(trials), *checking.pointing_deg(trials))
+    else:
+        repeated = sweeps > len(sightings)
+        residuals = checking.repeatability(solved.calibration, solved.scenes) if repeated else (math.nan, math.nan)
+        figures = (*residuals, math.nan, math.nan)
+    toward = directions_of([each.place for each in sightings]) @ frame.axes[: frame.seen].T
+    return Quality(
+        len({each.place for each in sightings}),
+        sweeps,
+        sum(len(each.used) + len(each.outliers) for each in everywhere) - sweeps,
+        bool(trials),
+        *figures,
+        missed=sum(math.isnan(each.pointing_deg) for each in trials),
+        beams_spanned=float(np.linalg.norm(toward[:, None] - toward, axis=-1).max()) / beam_width(sightings),
+        ranged=any(each.flight_s is not None for each in sightings),
+    )
+
+
+def _name_left_out(offered: Sequence[Sighting], used: Sequence[Sighting]) -> None:
+    if outliers := [reference.name for each in offered for reference in each.outliers]:
         log.warning("Left out, as unlike the other sweeps of their place: %s.", name_some(outliers))
-    if strays:
+    if strays := [_name_of(each) for each in offered if each not in used]:
         log.warning(
             "Left out, as they do not fit the rest: %s. Check the stated place and the line of sight.",
-            name_some([_name_of(each) for each in strays]),
+            name_some(strays),
         )
-    quality = check(solution.calibration, kept, len(outliers) + sum(len(each.used) for each in strays))
-    _warn_of_doubts(quality, solution.uncertainty, [each.snapshot.carrier_hz for each in kept])
-    return replace(solution.calibration, quality=quality)
 
 
 def _name_of(sighting: Sighting) -> str:

@@ -1,7 +1,7 @@
 """`testbed calibrate`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Argument, Option
 
@@ -24,7 +24,11 @@ def command(
         list[float] | None, quantity("--azimuth-deg", "DEG", "Its azimuth; 90 is broadside.")
     ] = None,
     range_m: Annotated[list[float] | None, quantity("--range-m", "R", "Its range; without it, the far field.")] = None,
-    plot: Annotated[Path | None, Option(metavar="FILE", help="Draw each antenna's gain and phase.")] = None,
+    model: Annotated[
+        Literal["auto", "gains", "coupling", "patterns"],
+        Option(help="What to solve for; auto takes the richest that wins on held-out places."),
+    ] = "auto",
+    plot: Annotated[Path | None, Option(metavar="FILE", help="Draw what was found.")] = None,
     base: Annotated[Path | None, Option(metavar="CAL.h5", help="An earlier calibration to compose with.")] = None,
     carrier_hz: Annotated[
         float | None,
@@ -41,17 +45,17 @@ def command(
     force: Force = False,
     quiet: Quiet = False,
 ) -> None:
-    """Find each antenna's gain and phase error, for --calibration to take out.
+    """Measure the array's gains, cables, coupling and patterns, for --calibration to take out.
 
     Over the air: give recordings of a source at one or many known places. The place is the one stored by `capture` or
     `import`, unless the flags give it: once for all recordings, or once for each. Four or more places let echoes be
-    removed.
+    removed. Coupling and patterns need six or more, and are best from dozens.
 
     Conducted: give a folder with each port's transmission, named by antenna as r0_c3.s2p or port12.s2p. Given together
     with recordings, or with --base, the parts are composed into one calibration.
     """
     from testbed.calibrating import save_calibration, summary_rows
-    from testbed.calibrating.inputs import calibration_from, places_from_flags
+    from testbed.calibrating.inputs import StatedPlaces, calibration_from
     from testbed.formats.hints import Hints
     from testbed.plots.saving import check_figure_name, save_figure
     from testbed.storage.files import check_output
@@ -65,8 +69,8 @@ def command(
             raise InputError(f"--plot and --output both name {plot}; choose two names")
         check_output(plot, force=force, inputs=read)
     hints = Hints(carrier_hz, spacing_m, shape, first_index=first_index, names=names, parameter=parameter)
-    places = places_from_flags(elevation_deg, azimuth_deg, range_m)
-    calibration = calibration_from(inputs, places, hints, rig=rig, base=base)
+    places = StatedPlaces((elevation_deg, azimuth_deg, range_m))
+    calibration = calibration_from(inputs, places, hints, rig=rig, base=base, model=model)
     save_calibration(output, calibration)
     if plot is not None:
         from testbed.plots.calibration import calibration_figure

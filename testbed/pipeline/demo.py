@@ -8,10 +8,12 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from calib.calibration import Calibration, describe_array
+from calib.calibration import Calibration
+from calib.naming import describe_array
 from estimator import ChannelPath, Place
 from testbed.acquisition import open_live
-from testbed.calibrating import calibrate, save_calibration, summary_rows
+from testbed.calibrating import calibrate, save_calibration
+from testbed.calibrating.report import verdict_rows
 from testbed.pipeline.estimating import estimate_sweeps
 from testbed.recording import Recording, write_recording
 from testbed.results.scoring import matches, score
@@ -50,7 +52,7 @@ def run_demo(console: Console, folder: Path, seed: int, force: bool) -> None:
     with ExitStack() as stack:
         calibration = calibrate([stack.enter_context(Recording(path)) for path in known])
     save_calibration(table, calibration)
-    print_rows(console, summary_rows(calibration)[-4:])
+    print_rows(console, verdict_rows(calibration))
 
     _heading(console, "4. Estimate the same recording, calibrated: the right answer, beside the truth")
     _show(console, scene, calibration)

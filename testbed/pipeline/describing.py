@@ -8,9 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from calib import storage
-from calib.calibration import describe_array
 from calib.hdf5 import kind_of, open_hdf5, reading
-from calib.sightings import name_some
+from calib.naming import describe_array, name_some
 from estimator import Place
 from estimator.model.tones import Comb
 from testbed.calibrating import load_calibration, summary_rows

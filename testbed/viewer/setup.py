@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from calib.sightings import name_some
+from calib.naming import name_some
 from estimator.arrays import BoolArray, FloatArray
 from estimator.geometry import wavenumber
 from estimator.model.frame import Frame

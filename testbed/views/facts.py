@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from calib.calibration import Calibration
-from calib.sightings import name_some
+from calib.naming import name_some
 from estimator import Array, Estimate
 from testbed.sweep import Flag, Header, Sweep
 from testbed.wording import counted as counted

@@ -182,7 +182,7 @@ def _replace_dataset(name, make):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda file: file.attrs.update(format_version=2), "newer"),
+        (lambda file: file.attrs.update(format_version=3), "newer"),
         (lambda file: file.attrs.update(rows=10**9), "past the limit"),
         (lambda file: file.attrs.update(rows=12, cols=6), "another array"),
         (lambda file: file.attrs.update(carrier_hz=28), "hertz"),

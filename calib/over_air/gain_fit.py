@@ -2,8 +2,9 @@
 
     data[s, a] = common[s] * waves[s, a] * gains[a] + residual
 
-A row is a sweep or a place, with its own unknown common gain and phase. The two unknowns are solved in turn by
-weighted least squares. The weights trust a row, and a single reading, as far as it agrees with the rest.
+A row is a sweep or a place, with its own unknown common gain and phase. With tones, each antenna has a column for each.
+The two unknowns are solved in turn by weighted least squares. The weights trust a row, and a single reading, as far as
+it agrees with the rest.
 """
 
 import math
@@ -26,6 +27,7 @@ class GainFit:
     gains: ComplexArray  # [antennas], NaN where no reading bears on it
     variance: FloatArray  # [antennas]: of the gains, from the scatter or else the given noise; 0 with neither
     outlying: BoolArray  # [rows]: those that disagree with the rest
+    pulls: ComplexArray  # [rows, antennas]: how far each row's residual moves the gains
 
 
 def fit_gains(data: ComplexArray, waves: ComplexArray, noise: FloatArray) -> GainFit:
@@ -35,7 +37,7 @@ def fit_gains(data: ComplexArray, waves: ComplexArray, noise: FloatArray) -> Gai
     data, noise = np.where(seen, data / level, 0), np.where(seen, noise / level**2, 0)
     common, gains = _first_guess(data, waves, seen)
     for done in range(_SOFT_ROUNDS + _HARD_ROUNDS):
-        squares = abs(data - common[:, None] * waves * gains) ** 2
+        squares = abs(residual := data - common[:, None] * waves * gains) ** 2
         weights, outlying = _weights(squares, seen, soft=done < _SOFT_ROUNDS)
         common = np.sum(_solver(waves * gains, weights, axis=1) * data, axis=1)
         solver = _solver(common[:, None] * waves, weights, axis=0)
@@ -43,7 +45,12 @@ def fit_gains(data: ComplexArray, waves: ComplexArray, noise: FloatArray) -> Gai
     count = np.count_nonzero(weights, axis=0)
     scatter = np.sum(abs(solver) ** 2 * squares, axis=0) * count / np.maximum(count - 1, 1)
     variance = np.maximum(scatter, np.sum(abs(solver) ** 2 * noise, axis=0))
-    return GainFit(np.where(count > 0, gains, np.nan), variance, outlying | ~seen.any(axis=1))
+    return GainFit(np.where(count > 0, gains, np.nan), variance, outlying | ~seen.any(axis=1), solver * residual)
+
+
+def are_outlying(variances: FloatArray, usual: float) -> BoolArray:
+    """Of rows whose level is 1, those with a residual that is both unusual and large."""
+    return variances > max(_OUTLYING_ROW * usual, _HARMLESS_VARIANCE)
 
 
 def _linked(seen: BoolArray) -> BoolArray:
@@ -73,7 +80,7 @@ def _weights(squares: FloatArray, seen: BoolArray, *, soft: bool) -> tuple[Float
     """
     of_row = _median(squares, seen, axis=1) / math.log(2)
     usual = max(float(np.median(of_row[seen.any(axis=1)])), _ROUNDING_VARIANCE)
-    outlying = of_row > max(_OUTLYING_ROW * usual, _HARMLESS_VARIANCE)
+    outlying = are_outlying(of_row, usual)
     variance = np.maximum(of_row, usual)[:, None]
     variance = variance * np.maximum(_median(squares / variance, seen, axis=0) / math.log(2), 1)
     excess = squares / variance

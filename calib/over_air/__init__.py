@@ -1,0 +1,1 @@
+"""The steps of an over-the-air calibration, which `calib.solving` joins."""

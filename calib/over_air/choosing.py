@@ -1,0 +1,135 @@
+"""Chooses between gains, coupling and patterns, and finishes the solution of the one chosen."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import compress
+
+import numpy as np
+
+from calib.calibration import Calibration
+from calib.over_air import checking
+from calib.over_air.gains import PATHS_BY_STAGE, Solution, gains_from, refined_gains, stated_gains
+from calib.over_air.ladder import MODELS, Candidate, Ladder, folds_of, obstacle
+from calib.over_air.scenes import Scene, beam_width, fit_scenes, frame_of
+from calib.quality import LEAST_PLACES, Score
+from calib.sightings import Sighting
+from estimator import InputError
+from estimator.arrays import BoolArray
+
+MANY_PLACES = 12  # from here on, one place has no say in which paths are found at the others
+_POLISHING_ROUNDS = 4
+_BETTER_DB = 0.5  # by which another round must predict the places better
+_CLEANER_DB = 2.0  # the same where echoes are taken off, as that also takes off some of the noise
+_AS_WELL = 1.1  # a ratio of two medians that chance alone often gives
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """A calibration, and how to solve it again from some of its scenes."""
+
+    calibration: Calibration
+    scenes: Sequence[Scene]
+    again: Callable[[BoolArray], Calibration]
+
+    @property
+    def sightings(self) -> list[Sighting]:
+        return [scene.sighting for scene in self.scenes]
+
+    @cached_property
+    def trials(self) -> list[checking.Trial]:
+        folds = folds_of(self.scenes)
+        held = [folds == fold for fold in range(folds.max() + 1)] if folds.any() else []
+        return checking.trials(self.sightings, held, self.again, checking.MANY_TRIALS)
+
+
+def choose(model: str, stated: Solution, refined: Solution) -> tuple[Solved, tuple[Score, ...]]:
+    """The solution of this model, or for "auto" of the best, and what each that was tried has scored."""
+    plain = _by_gains(refined)
+    obstacles = {name: obstacle(name, stated.scenes, stated.calibration) for name in MODELS[1:]}
+    if why := obstacles.get(model):
+        raise InputError(f"the model {model} {why}; take the model auto")
+    names = ["gains", *(name for name, why in obstacles.items() if model in ("auto", name) and not why)]
+    if len(names) == 1:
+        return plain, ()
+    # Coupling and patterns look like echoes, so they are sought with the echoes left in. Strong echoes, or places that
+    # are set out roughly, can hide them there; then they are sought again in what the refined gains leave.
+    ladder, tried = _tried(Ladder.of(stated.scenes, stated.calibration), names)
+    if _winner(tried).model is None and not obstacle(names[1], plain.scenes, plain.calibration):
+        ladder, tried = _tried(Ladder.of(plain.scenes, plain.calibration), names)
+    best = _winner(tried) if model == "auto" else tried[-1]
+    if best.model is not None and (polished := _polished(ladder, best)) is not ladder:
+        ladder, tried = polished, [polished.tuned(name) for name in names]
+        best = _winner(tried) if model == "auto" else tried[-1]
+    scores = tuple(map(ladder.score, tried))
+    if best.model is None:
+        return plain, scores
+    rich = Solved(ladder.calibration(best), ladder.scenes, lambda used: ladder.calibration(best, used))
+    return (plain if model == "auto" and _does_as_well(plain, rich) else rich), scores
+
+
+def _by_gains(solution: Solution) -> Solved:
+    scenes = list(compress(solution.scenes, ~solution.outlying))
+
+    def again(used: BoolArray) -> Calibration:
+        if len(some := list(compress(scenes, used))) >= MANY_PLACES:
+            return gains_from(some).calibration
+        return refined_gains(stated_gains([scene.sighting for scene in some])).calibration
+
+    return Solved(solution.calibration, scenes, again)
+
+
+def _tried(ladder: Ladder, names: Sequence[str]) -> tuple[Ladder, list[Candidate]]:
+    """Each of these models, without the places that none of them can explain."""
+    tried = [ladder.tuned(name) for name in names]
+    kept = list(compress(ladder.scenes, ~_winner(tried).strays(tried[0])))
+    if len(kept) == len(ladder.scenes) or len({scene.sighting.place for scene in kept}) < LEAST_PLACES:
+        return ladder, tried
+    ladder = Ladder.of(kept, ladder.gains)
+    return ladder, [ladder.tuned(name) for name in names]
+
+
+def _winner(tried: Sequence[Candidate]) -> Candidate:
+    """The richest that beats the best of the simpler ones."""
+    best = tried[0]
+    for candidate in tried[1:]:
+        best = candidate if candidate.beats(best) else best
+    return best
+
+
+def _polished(ladder: Ladder, candidate: Candidate) -> Ladder:
+    """Under a richer model the cables and the echoes show more plainly, and without those so does the model."""
+    steps = [(_with_new_spectrum, _BETTER_DB)] * (ladder.gains.spectrum is not None) + [(_without_echoes, _CLEANER_DB)]
+    for _ in range(_POLISHING_ROUNDS):
+        before = ladder
+        for step, least_db in steps:
+            other = step(ladder, ladder.calibration(candidate))
+            if other and (better := other.tuned(candidate.name)).misfit_db < candidate.misfit_db - least_db:
+                ladder, candidate = other, better
+        if ladder is before:
+            break
+    return ladder
+
+
+def _with_new_spectrum(ladder: Ladder, so_far: Calibration) -> Ladder:
+    solution = stated_gains([scene.sighting for scene in ladder.scenes], so_far, ladder.scenes)
+    if not np.array_equal(solution.calibration.antennas, ladder.gains.antennas):
+        return ladder
+    return Ladder.of(solution.scenes, replace(ladder.gains, spectrum=solution.calibration.spectrum), so_far)
+
+
+def _without_echoes(ladder: Ladder, so_far: Calibration) -> Ladder | None:
+    sightings = [scene.sighting for scene in ladder.scenes]
+    frame, width = frame_of(sightings), beam_width(sightings)
+    found = fit_scenes(sightings, so_far, PATHS_BY_STAGE[-2])
+    scenes = [one.with_echoes_of(other, frame, width) for one, other in zip(ladder.scenes, found, strict=True)]
+    return Ladder.of(scenes, ladder.gains, so_far) if any(len(scene.paths) > 1 for scene in scenes) else None
+
+
+def _does_as_well(plain: Solved, rich: Solved) -> bool:
+    """An echo that stays while the source moves can pass for a pattern. Gains with that echo then do no worse."""
+    if not plain.trials or not rich.trials or _AS_WELL * len(plain.scenes) < len(rich.scenes):
+        return False
+    unexplained = [np.median([trial.unexplained for trial in each.trials]) for each in (plain, rich)]
+    pointing = [checking.pointing_deg(each.trials)[0] for each in (plain, rich)]
+    return bool(unexplained[0] < _AS_WELL * unexplained[1] and pointing[0] < _AS_WELL * pointing[1])
