@@ -14,7 +14,8 @@ from estimator.arrays import ComplexArray
 _TONE_SAMPLES = 4096
 NOT_COHERENT = (
     "with one receiver and a switch timed by the host, each block starts at an unknown phase, so the antennas cannot "
-    "be compared; feed a second receiver with a fixed reference antenna or a cabled copy of the pilot"
+    "be compared; feed a second receiver with a fixed reference antenna or a cabled copy of the pilot, or use a "
+    'switch of kind = "timed"'
 )
 
 

@@ -29,7 +29,7 @@ class Board:
     def __init__(self, world: World, switches: SwitchBank, seed: int, receivers_per_chip: int = 2) -> None:
         self._setup, self._switches, self._per_chip = world.setup, switches, receivers_per_chip
         self.simulator = Simulator(world, seed)
-        self._states = set(world.wiring.states.tolist())
+        self._states = {0} if world.cycle else set(world.wiring.states.tolist())
         self._unvisited: Counter[int] = Counter()
         self._rng = np.random.default_rng([seed, 3])
         self.power_on()

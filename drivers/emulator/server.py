@@ -39,7 +39,7 @@ class Emulator:
         if model == "other":
             raise InputError('radio.model is "other", but the emulator plays "pluto", "ad9361" and "fmcomms5"')
         self._bank = SwitchBank(switches, gpo_wired=not faults.unwired_gpo)
-        self.board = Board(world, self._bank, seed, 1 if one_receiver else 2)
+        self.board = Board(world, self._bank, seed, 1 if one_receiver else min(2, world.setup.receivers))
         if faults.leftovers:
             self.board.leave_untidy()
         with ExitStack() as servers:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from drivers.emulator.context import Device
 from drivers.switches.gpo import FIRST_PIN_BIT, MANUAL_MODE, MODE_REGISTER, PIN_REGISTER
-from drivers.switches.settings import GpoSettings, MiniCircuitsSettings, SwitchSettings
+from drivers.switches.settings import GpoSettings, MiniCircuitsSettings, SwitchSettings, TimedSettings
 from drivers.switches.tree import Route, routes_of
 
 
@@ -14,7 +14,9 @@ class SwitchBank:
 
     def __init__(self, switches: Sequence[SwitchSettings], gpo_wired: bool = True) -> None:
         self._switches, self._gpo_wired = switches, gpo_wired
-        self.ports = {index: 0 for index, each in enumerate(switches) if not isinstance(each, GpoSettings)}
+        self.ports = {
+            index: 0 for index, each in enumerate(switches) if not isinstance(each, GpoSettings | TimedSettings)
+        }
         self._state_of = {route: state for state, route in enumerate(routes_of(switches))}
         self._next = {route[:depth]: switch for route in self._state_of for depth, (switch, _) in enumerate(route)}
 
@@ -26,7 +28,7 @@ class SwitchBank:
             if isinstance(settings, GpoSettings):
                 port = _gpo_port(settings, chips) if self._gpo_wired else 0
             else:
-                port = self.ports[switch]
+                port = self.ports.get(switch, 0)  # the simulator steps a timed switch by itself
             route = (*route, (switch, port))
         return self._state_of.get(route, -1)
 

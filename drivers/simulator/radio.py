@@ -10,6 +10,7 @@ from drivers.simulator.levels import levels_for
 from drivers.simulator.network import Network
 from drivers.simulator.pilots import Repeated, Tone
 from drivers.simulator.scene import Scene, against_strongest
+from drivers.simulator.stepping import stepped
 from drivers.simulator.world import World
 from estimator import Place, channel_of
 from estimator.arrays import ComplexArray
@@ -31,11 +32,13 @@ class Simulator:
         self._rng = np.random.default_rng([seed, 2])
         self._scene = Scene(world, seed, place)
         self._elements, self._network = Elements(world, world.wiring.antennas), Network(world)
-        self._references = np.unique(world.wiring.references)
+        self._references = np.setdiff1d(world.wiring.references, world.wiring.receivers)
         samples_per_tone = world.kept_samples / (len(world.comb.teeth) if world.comb else 1)
         self._levels = levels_for(self._mean_power(), settings.snr_db, settings.level_dbfs, samples_per_tone)
         self._dc = settings.dc_offset_counts * self._turns(setup.receivers)[:, None].astype(np.complex64)
-        self._sweep_s = len(set(world.wiring.states)) * (setup.block_samples / setup.sample_rate_hz + _HOST_DELAY_S)
+        self._sweep_s = (1 if world.cycle else len(set(world.wiring.states))) * (
+            setup.block_samples / setup.sample_rate_hz + _HOST_DELAY_S
+        )
         self._sweeps = self._row = self._last_row = 0
         self._paths = self._scene.mean_paths(0.0)
         self.settings = setup.as_settings() | {"serial": "simulated"}
@@ -55,15 +58,11 @@ class Simulator:
         self._row = self._network.row(port)
 
     def read(self) -> ComplexArray:
-        rng, settings, signal = self._rng, self._world.settings, self._signals[self._row]
+        rng, settings = self._rng, self._world.settings
         block = rng.standard_normal(self._noise_shape, np.float32).view(np.complex64)
         block *= self._noise_std
         if rng.random() >= settings.dropout_rate:
-            start, settling = self._gain * self._pilot.start(rng), len(self._fade)
-            block += self._pilot.samples(start * signal, block.shape[1])
-            if settling:
-                change = start * (self._signals[self._last_row] - signal)
-                block[:, :settling] += self._pilot.samples(change, settling) * self._fade
+            self._add_pilot(block, self._gain * self._pilot.start(rng))
         self._last_row = self._row
         if settings.image_db is not None:
             block += 10 ** (settings.image_db / 20) * 1j ** np.arange(len(block))[:, None] * block.conj()
@@ -116,6 +115,17 @@ class Simulator:
         self._noise_shape = (setup.receivers, 2 * samples)
         self._show()
 
+    def _add_pilot(self, block: ComplexArray, start: ComplexArray) -> None:
+        samples, settling, signal = block.shape[1], len(self._fade), self._signals[self._row]
+        if cycle := self._world.cycle:
+            signals = self._signals[[self._network.row(port) for port in cycle.ports.tolist()], :, 0]
+            block += self._pilot.samples(start, samples) * stepped(self._world, signals, samples, self._rng)
+            return
+        block += self._pilot.samples(start * signal, samples)
+        if settling:
+            change = start * (self._signals[self._last_row] - signal)
+            block[:, :settling] += self._pilot.samples(change, settling) * self._fade
+
     def _show(self) -> None:
         """Work out what each receiver hears in each state, on each tone."""
         world, levels, pilot = self._world, self._levels, self._pilot
@@ -137,7 +147,8 @@ class Simulator:
         if world.reference_on_air and world.comb:
             self.truth = against_strongest(self._paths)
         else:
-            scale = levels.unit / (at_reference[0] or 1) if world.reference_on_air else levels.unit / levels.reference
+            divisor = FULL_SCALE if world.cycle else at_reference[0] if world.reference_on_air else levels.reference
+            scale = levels.unit / (divisor or 1)
             self.truth = tuple(replace(path, gain=path.gain * scale) for path in self._paths)
 
     def _mean_power(self) -> float:

@@ -79,6 +79,8 @@ class SimulationSettings(Section):
     leakage_db: float = Field(default=-200.0, ge=-200, le=0)
     dc_offset_counts: float = Field(default=0.0, ge=0, le=2048)
     dropout_rate: float = Field(default=0.0, ge=0, le=1)
+    switch_clock_ppm: float = Field(default=0.0, ge=-1e5, le=1e5)
+    linewidth_hz: float = Field(default=0.0, ge=0, le=1e6)
     droop_db: float = Field(default=0.0, ge=0, le=20)
     image_db: float | None = Field(default=None, ge=-200, le=0)
     scatter_db: float | None = Field(default=None, ge=-200, le=20)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from drivers.comb import Comb
 from drivers.interface import RadioSetup
 from drivers.simulator.settings import SimulationSettings
+from drivers.switches.timed import Cycle
 from drivers.wiring import Wiring
 from estimator import Array
 
@@ -20,6 +21,7 @@ class World:
     settings: SimulationSettings
     comb: Comb | None = None  # None where the pilot is one tone
     reference_on_air: bool = False  # it is an ideal antenna at the array's centre, and not a cable
+    cycle: Cycle | None = None  # of a switch that steps by itself
 
     @property
     def users(self) -> int:

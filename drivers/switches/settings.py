@@ -8,6 +8,8 @@ from pydantic import Discriminator, Field, Tag, model_validator
 from drivers.section import Index, Section
 from estimator.limits import MAX_ANTENNAS
 
+MARK = -1  # in a timed switch's sequence: a terminated port
+
 
 class SwitchSettings(Section):
     """What every kind has. A switch on several ports of its parent is one copy on each, all on the same controls."""
@@ -65,6 +67,25 @@ class MiniCircuitsSettings(SwitchSettings):
         return self
 
 
+class TimedSettings(SwitchSettings):
+    dwell_s: float = Field(ge=1e-7, le=1)
+    sequence: list[Annotated[int, Field(ge=MARK)]] = Field(min_length=2, max_length=4096)
+    packet_samples: int | None = Field(default=None, ge=2, le=4096)
+    reference_samples: int | None = Field(default=None, ge=0, le=64)
+
+    @property
+    def reference_count(self) -> int:
+        """Of the samples that open a packet. Bluetooth, whose slots take 2 or 4 us a pair, has eight."""
+        is_bluetooth = round(self.dwell_s * 1e9) in (2000, 4000)
+        return 8 * is_bluetooth if self.reference_samples is None else self.reference_samples
+
+    @model_validator(mode="after")
+    def _check_sequence(self) -> Self:
+        if max(self.sequence) >= self.ports:
+            raise ValueError(f"sequence has {max(self.sequence)}, but the ports are 0 to {self.ports - 1}")
+        return self
+
+
 class PluginSettings(SwitchSettings):
     options: dict[str, Any] = Field(default={})
 
@@ -76,7 +97,7 @@ def _check_address(key: str, lines: list[int], ports: int) -> None:
         raise ValueError(f"{key} has {len(lines)} lines, but {ports} ports need {(ports - 1).bit_length()}")
 
 
-BUILT_IN = ("gpo", "gpio", "serial", "minicircuits")
+BUILT_IN = ("gpo", "gpio", "serial", "minicircuits", "timed")
 
 
 def _tag(table: Any) -> str:
@@ -90,6 +111,7 @@ AnySwitch = Annotated[
     | Annotated[GpioSettings, Tag("<gpio>")]
     | Annotated[SerialSettings, Tag("<serial>")]
     | Annotated[MiniCircuitsSettings, Tag("<minicircuits>")]
+    | Annotated[TimedSettings, Tag("<timed>")]
     | Annotated[PluginSettings, Tag("<plugin>")],
     Discriminator(_tag),
 ]

@@ -9,13 +9,15 @@ import numpy as np
 
 from drivers import Radio, Switch
 from drivers.ad9361 import FULL_SCALE
+from drivers.interface import full_scale_of
 from drivers.interrupts import uninterrupted
 from drivers.opening import open_radio, open_switches
 from drivers.simulator.radio import Simulator
 from drivers.switches.tree import Tree
 from estimator import InputError, Place
 from estimator.arrays import ComplexArray, IntArray
-from testbed.acquisition.counts import full_counts_of, to_counts
+from testbed.acquisition.counts import full_counts_of, highest_count, to_counts
+from testbed.acquisition.timed.stream import Stream
 from testbed.rig import Rig
 
 READ_ATTEMPTS = 4
@@ -54,12 +56,16 @@ class Bench:
         if connection.driver == "sim":
             self.radio = self.switch = Simulator(rig.world(connection.snr_db), connection.seed, connection.place)
             return
+        rig.check_live()
+        if rig.cycle and not rig.cycle.is_marked and connection.driver == "iio":
+            raise InputError("this radio's blocks start anywhere in a cycle, so switch[0].sequence needs a mark: -1")
         with uninterrupted():  # or a transmitter could be left on with nobody to close it
             self.radio = open_radio(connection.driver, rig.setup, connection.uri)
             self._opened.callback(self.radio.close)
             atexit.register(self.close)  # for a second Ctrl-C that strikes just before `close` can hold it back
         self.full_counts = full_counts_of(self.radio.settings)
-        self.switch = Tree(open_switches(rig.tables.switch, self.radio, self._opened), rig.routes)
+        if not rig.cycle:
+            self.switch = Tree(open_switches(rig.tables.switch, self.radio, self._opened), rig.routes)
 
     def close(self) -> None:
         with uninterrupted():
@@ -76,6 +82,18 @@ class Bench:
             self.switch.select(state)
             blocks[dwell] = self._read(shape)
         return to_counts(blocks, self.radio.settings)
+
+    def stream(self) -> Stream:
+        """One block from behind a timed switch. Raises OSError if the radio is lost."""
+        if isinstance(self.radio, Simulator):
+            self.radio.next_sweep()
+        setup, full_scale = self.rig.setup, full_scale_of(self.radio.settings)
+        block = self._read((setup.receivers, setup.block_samples))
+        samples = (np.asarray(block)[self.rig.wiring.receivers[0]] / full_scale).astype(np.complex64)
+        clip_level = highest_count(self.full_counts) / self.full_counts
+        return Stream(
+            lambda first, count: samples[first : first + count], len(samples), setup.sample_rate_hz, clip_level
+        )
 
     def _read(self, shape: tuple[int, int]) -> ComplexArray:
         for _ in range(READ_ATTEMPTS):

@@ -25,7 +25,11 @@ def to_counts(blocks: ComplexArray, settings: Mapping[str, Any]) -> IntArray:
     return np.rint(parts, out=parts).clip(-full_counts, full_counts - 1, out=parts).astype(np.int16)
 
 
+def highest_count(full_counts: int) -> int:
+    """A 12-bit converter whose counts were stretched stops 1/2048 short of the top."""
+    return full_counts - max(1, full_counts // 2048)
+
+
 def is_clipped(counts: FloatArray, full_counts: int) -> BoolArray:
-    """Along the last axis. A 12-bit converter whose counts were stretched stops 1/2048 short of the top."""
-    highest = full_counts - max(1, full_counts // 2048)
-    return (counts.max(axis=-1) >= highest) | (counts.min(axis=-1) <= -full_counts)
+    """Along the last axis."""
+    return (counts.max(axis=-1) >= highest_count(full_counts)) | (counts.min(axis=-1) <= -full_counts)

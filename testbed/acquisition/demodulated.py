@@ -1,5 +1,7 @@
 """What every kind of demodulation gives for one sweep."""
 
+import logging
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from estimator.arrays import ComplexArray, FloatArray, IntArray
@@ -16,3 +18,16 @@ class Demodulated:
     tones: ComplexArray  # [dwells, receivers]: the amplitude of the strongest tone, in counts
     reference_snr: FloatArray  # [readings], as a ratio of powers
     doubts: tuple[str, ...] = ()  # what the user should be told, once
+
+
+class Doubts:
+    """Warns of each doubt the first time that it comes."""
+
+    def __init__(self) -> None:
+        self._told: set[str] = set()
+
+    def tell(self, doubts: Iterable[str]) -> None:
+        for doubt in doubts:
+            if doubt not in self._told:
+                self._told.add(doubt)
+                logging.getLogger(__name__).warning("%s", doubt)

@@ -6,20 +6,26 @@ import time
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import count, islice
 from typing import Any
 
 import numpy as np
 
 from drivers.simulator.radio import Simulator
-from estimator import InputError, Place, RunError
+from drivers.switches.timed import Cycle
+from estimator import ChannelPath, InputError, Place, RunError, channel_of
 from testbed.acquisition.bench import Bench, Connection
+from testbed.acquisition.demodulated import Demodulated, Doubts
 from testbed.acquisition.demodulation import demodulate
 from testbed.acquisition.schedule import shuffled_order
+from testbed.acquisition.timed.numbering import Numbering
+from testbed.acquisition.timed.stream import NO_CYCLE, cycles_of
 from testbed.rig import Rig
 from testbed.sweep import Flag, Header, Source, Sweep
 
 _FIRST_WAIT_S, _LONGEST_WAIT_S = 0.25, 8.0  # before a reconnection; it doubles each time
+_MOST_EMPTY_BLOCKS = 50  # of a timed switch: some seconds with no pilot
 
 logger = logging.getLogger(__name__)
 
@@ -43,6 +49,8 @@ def open_live(
     """
     if sweeps < 0:
         raise InputError(f"--sweeps is {sweeps}, but must be a count, or 0 to run until stopped")
+    if raw and rig.cycle:
+        raise InputError("--raw cannot keep a timed switch's stream; store it with the radio's own tool, and import it")
     bench = Bench(rig, Connection(driver, uri, secrets.randbits(32) if seed is None else seed, snr_db, place))
     try:
         yield _Live(bench, sweeps, raw)
@@ -56,7 +64,7 @@ class _Live:
         rig, connection = bench.rig, bench.connection
         self._rng = np.random.default_rng(connection.seed)
         self._failures = 0  # since the last whole sweep
-        self._told: set[str] = set()
+        self._doubts = Doubts()
         bench.open()
         self._settings = dict(bench.radio.settings)
         radio = self._settings | (self._chip_phase() if len(set(rig.wiring.references)) > 1 else {})
@@ -72,40 +80,56 @@ class _Live:
             tone_users=rig.comb.tone_users if rig.comb and rig.comb.users > 1 else None,
         )
         self._started_s: float | None = None
-        self._sweeps = islice(filter(None, map(self._attempt, count())), sweeps or None)
+        self._sweeps = islice(
+            self._stepped_by_itself(rig.cycle) if rig.cycle else self._stepped_by_host(), sweeps or None
+        )
 
     def __iter__(self) -> Iterator[Sweep]:
         return self._sweeps
 
-    def _attempt(self, index: int) -> Sweep | None:
-        bench, now_s, truth = self._bench, time.perf_counter(), None
-        order = shuffled_order(bench.rig.wiring, self._rng)
-        try:
-            raw = bench.visit(order)
-        except OSError as error:
-            logger.warning("sweep %d is dropped, and leaves a gap: %s", index, error)
-            self._reconnect(error)
-            return None
-        self._failures = 0
+    def _stepped_by_host(self) -> Iterator[Sweep]:
+        bench = self._bench
+        for index in count():
+            order, now_s = shuffled_order(bench.rig.wiring, self._rng), time.perf_counter()
+            try:
+                raw = bench.visit(order)
+            except OSError as error:
+                logger.warning("sweep %d is dropped, and leaves a gap: %s", index, error)
+                self._reconnect(error)
+                continue
+            sweep = self._sweep(index, now_s, 0.0, demodulate(raw, order, bench.rig, bench.full_counts))
+            yield replace(sweep, order=order, raw=raw if self._raw else None)
+
+    def _stepped_by_itself(self, cycle: Cycle) -> Iterator[Sweep]:
+        bench, numbering, empty = self._bench, Numbering(), 0
+        while empty < _MOST_EMPTY_BLOCKS:
+            now_s = time.perf_counter()
+            try:
+                stream = bench.stream()
+            except OSError as error:
+                numbering.drop(1, str(error))
+                self._reconnect(error)
+                continue
+            if not (cycles := list(cycles_of(stream, bench.rig, cycle))):
+                empty += 1
+                continue
+            numbering.drop(int(empty * stream.length / cycle.samples))
+            empty = 0
+            for index, heard in numbering.number(cycles, stream):
+                sweep = self._sweep(index, now_s, heard.start / stream.sample_rate_hz, heard.result)
+                yield replace(sweep, truth=sweep.truth and _turned_to(heard.anchor, sweep.truth, bench.rig))
+        raise RunError(f"no cycle of the switch was found in {empty} blocks in a row. {NO_CYCLE}")
+
+    def _sweep(self, index: int, read_at_s: float, into_read_s: float, result: Demodulated) -> Sweep:
+        bench, truth, self._failures = self._bench, None, 0
         if isinstance(bench.radio, Simulator):
-            now_s, truth = bench.radio.time_s, bench.radio.truth
+            read_at_s, truth = bench.radio.time_s, bench.radio.truth
         if self._started_s is None:
-            self._started_s = now_s
-        result = demodulate(raw, order, bench.rig, bench.full_counts)
-        for doubt in sorted(set(result.doubts) - self._told):
-            self._told.add(doubt)
-            logger.warning("%s", doubt)
+            self._started_s = read_at_s + into_read_s
+        self._doubts.tell(result.doubts)
+        time_s, place = read_at_s + into_read_s - self._started_s, bench.connection.place
         return Sweep(
-            index,
-            now_s - self._started_s,
-            bench.rig.carrier_hz,
-            result.values,
-            result.noise_var,
-            result.flags,
-            order,
-            bench.connection.place,
-            truth,
-            raw if self._raw else None,
+            index, time_s, bench.rig.carrier_hz, result.values, result.noise_var, result.flags, None, place, truth
         )
 
     def _chip_phase(self) -> dict[str, Any]:
@@ -141,3 +165,9 @@ class _Live:
                 raise RunError(f"{name} came back with another {' and '.join(changed)}; start a new capture")
             return
         raise RunError(f"lost the rig at {name}, and gave up after {allowed} attempts to reconnect: {cause}")
+
+
+def _turned_to(anchor: int, truth: tuple[ChannelPath, ...], rig: Rig) -> tuple[ChannelPath, ...]:
+    """The simulator's paths with a phase of 0 at the reading that the others are referred to."""
+    (wave,) = channel_of(truth, rig.geometry, rig.carrier_hz, rig.antennas[[anchor]])
+    return tuple(replace(path, gain=path.gain * complex(np.exp(-1j * np.angle(wave)))) for path in truth)

@@ -1,12 +1,17 @@
 """`testbed import`."""
 
+from dataclasses import fields
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from estimator import InputError
 from testbed.cli.options import AzimuthDeg, ElevationDeg, Force, Quiet, RangeM
 from testbed.views.console import printable, stderr
+
+if TYPE_CHECKING:
+    from testbed.formats.hints import Hints
 
 EXAMPLE = "testbed import scan.csv scan.h5 --carrier-hz 28GHz --spacing-m 5mm 5mm"
 
@@ -61,6 +66,9 @@ def command(
     parameter: Parameter = None,
     average: Annotated[int, Option(min=1, metavar="N", help="SigMF: samples that make one sweep.")] = 1,
     tones: Annotated[bool, Option("--tones", help="The file's frequencies are the tones of one sweep.")] = False,
+    rig: Annotated[
+        str | None, Option(metavar="PRESET|FILE.toml", help="The file holds the IQ samples of this rig's timed switch.")
+    ] = None,
     force: Force = False,
     quiet: Quiet = False,
 ) -> None:
@@ -68,7 +76,8 @@ def command(
 
     Reads .npz, .npy, MATLAB .mat, HDF5, CSV and other text tables, multi-channel SigMF, and a folder with one
     Touchstone file for each antenna; any of them may be compressed. Flags supply what the file lacks and override what
-    it has. A summary then says how the file was understood.
+    it has. A summary then says how the file was understood. With --rig, it reads the samples of a timed switch: SigMF,
+    or bare .cs8, .cu8, .cs16 and .cf32 files.
 
     \b
     A table has one line for each antenna. Its columns are found by their titles,
@@ -113,6 +122,9 @@ def command(
         average=average,
         tones=tones,
     )
+    if rig is not None:
+        _import_stream(file, output, rig, hints, force, quiet)
+        return
     check_output(output, force=force, inputs=inputs_of(file))
     imported = read_file(file, hints)
     header, sweeps = imported.header, imported.sweeps
@@ -125,3 +137,19 @@ def command(
         stderr.print(
             printable("\n".join(lines + [f"  {topic:<12} {text}" for topic, text in imported.summary.items()]))
         )
+
+
+def _import_stream(file: Path, output: Path, rig: str, hints: "Hints", force: bool, quiet: bool) -> None:
+    from testbed.acquisition.timed.importing import import_stream
+    from testbed.places import place_from_flags
+    from testbed.rig import load_rig
+
+    place = hints.elevation_deg, hints.azimuth_deg, hints.range_m
+    usual = type(hints)(elevation_deg=place[0], azimuth_deg=place[1], range_m=place[2])
+    if idle := [each.name for each in fields(hints) if getattr(hints, each.name) != getattr(usual, each.name)]:
+        raise InputError(f"--rig says all about the samples, so --{idle[0].replace('_', '-')} does not apply")
+    loaded = load_rig(rig)
+    summary = import_stream(file, output, loaded, place_from_flags(*place, array=loaded.geometry), force)
+    if not quiet:
+        lines = [f"Wrote {output}", *(f"  {topic:<12} {text}" for topic, text in summary.items())]
+        stderr.print(printable("\n".join(lines)))

@@ -11,6 +11,7 @@ from drivers.switches.settings import GpoSettings
 from estimator import InputError, RunError
 from testbed.acquisition.bench import Bench, Connection
 from testbed.doctor.band import show_band
+from testbed.doctor.cycle import check_cycle
 from testbed.doctor.finding import Finding
 from testbed.doctor.freshness import check_freshness
 from testbed.doctor.ports import check_ports
@@ -43,6 +44,10 @@ def examine(rig: Rig, connection: Connection) -> Generator[Finding, None, None]:
         if rig.setup.model == "fmcomms5" and any(isinstance(each, GpoSettings) for each in rig.tables.switch):
             yield _UNCONFIRMED_GPO
         check = "sweeps"
+        if rig.cycle:
+            yield (cycle := check_cycle(bench))
+            if not cycle.passed:
+                return
         yield from _listen(bench, np.random.default_rng(connection.seed))
     except (InputError, RunError) as error:
         yield Finding(check, False, str(error))
@@ -60,7 +65,7 @@ def _reach(rig: Rig, uri: str) -> Iterator[Finding]:
         yield Finding(check, True, f"libiio {iio.version[0]}.{iio.version[1]}, pyadi-iio {adi.__version__}")
         check = "connection"
         yield Finding(check, True, _identify(connect(uri, rig.setup.model, rig.setup.receivers).ctx, uri))
-        yield Finding("channels", True, f"{rig.setup.receivers} receivers")
+        yield Finding("channels", True, f"{rig.setup.receivers} receiver{'s' * (rig.setup.receivers > 1)}")
     except RunError as error:
         yield Finding(check, False, str(error))
     except InputError as error:
@@ -89,9 +94,11 @@ def _listen(bench: Bench, rng: np.random.Generator) -> Iterator[Finding]:
     yield (clipping := check_clipping(heard, rig))
     usable = not math.isnan(heard.noise_var)  # in at least one dwell
     yield (snr := check_snr(heard, rig) if usable else Finding("pilot SNR", None, _LATER))
-    yield (fresh := check_freshness(bench, heard, rng) if snr.passed else Finding("fresh blocks", None, _LATER))
     # A faint reference or stale blocks make the phase wander too, which would be blamed on the scene.
-    trusted = snr.passed and fresh.passed is not False
+    trusted = snr.passed
+    if not rig.cycle:  # which is timed by its own samples
+        yield (fresh := check_freshness(bench, heard, rng) if trusted else Finding("fresh blocks", None, _LATER))
+        trusted = trusted and fresh.passed is not False
     yield (phase := check_phase(heard, rig) if trusted else Finding("phase", None, _LATER))
     yield check_antennas(heard, rig) if trusted else Finding("dead antennas", None, _LATER)
     if rig.comb and usable:

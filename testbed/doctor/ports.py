@@ -111,7 +111,7 @@ def _narrow_down(
     while True:
         radius = _DEVIATIONS * math.sqrt(2 * first.noise_var / visits)
         suspects = suspects[points.gaps(suspects) < radius]
-        dwells += visits * len(set(bench.rig.wiring.states[suspects]))
+        dwells += visits * len(bench.rig.cycle.ports if bench.rig.cycle else set(bench.rig.wiring.states[suspects]))
         if not len(suspects) or dwells > _MOST_DWELLS or time.monotonic() > deadline_s:
             return suspects, radius
         points.values[suspects] = (points.values[suspects] + measure_again(bench, first, suspects, visits, rng)) / 2

@@ -4,14 +4,17 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
+from estimator import RunError
 from estimator.arrays import ComplexArray, FloatArray, IntArray
 from testbed.acquisition.bench import Bench
 from testbed.acquisition.demodulated import Demodulated
 from testbed.acquisition.demodulation import demodulate
 from testbed.acquisition.schedule import shuffled_order
+from testbed.acquisition.timed.stream import NO_CYCLE, cycles_of
 from testbed.rig import Rig
 
 
@@ -55,7 +58,7 @@ def _mean(values: ComplexArray | FloatArray) -> ComplexArray:
 
 
 def survey(bench: Bench, count: int, rng: np.random.Generator) -> Survey:
-    results, peaks = zip(*_sweeps(bench, bench.rig, count, rng), strict=True)
+    results, peaks = zip(*islice(_sweeps(bench, bench.rig, rng), count), strict=True)
     values = np.array([each.values for each in results]).reshape(count, len(results[0].values), -1)
     users = [bench.rig.comb.tones_of(user) for user in range(bench.rig.comb.users)] if bench.rig.comb else [slice(None)]
     tones = max(users, key=lambda own: float(np.nansum(abs(values[..., own]) ** 2)))
@@ -74,13 +77,21 @@ def survey(bench: Bench, count: int, rng: np.random.Generator) -> Survey:
 
 def measure_again(bench: Bench, first: Survey, only: IntArray, count: int, rng: np.random.Generator) -> ComplexArray:
     """The means, on the first survey's best tone, of the antennas at `only` these places in the selection."""
+    if bench.rig.cycle:  # it visits them all in any case
+        return survey(bench, count, rng).means[only, 0]
     rig = replace(bench.rig, wiring=bench.rig.wiring.subset(only))
-    return _mean(np.array([first.on_best_tone(each.values) for each, _ in _sweeps(bench, rig, count, rng)]))
+    return _mean(np.array([first.on_best_tone(each.values) for each, _ in islice(_sweeps(bench, rig, rng), count)]))
 
 
-def _sweeps(bench: Bench, rig: Rig, count: int, rng: np.random.Generator) -> Iterator[tuple[Demodulated, FloatArray]]:
+def _sweeps(bench: Bench, rig: Rig, rng: np.random.Generator) -> Iterator[tuple[Demodulated, FloatArray]]:
     """Each with its receivers' peaks."""
-    for _ in range(count):
+    while rig.cycle:
+        stream = bench.stream()
+        peaks = np.full(rig.setup.receivers, abs(stream.read(0, stream.length).view(np.float32)).max())
+        if not (cycles := list(cycles_of(stream, rig, rig.cycle))):
+            raise RunError(f"the cycle of the switch was lost. {NO_CYCLE}.")
+        yield from ((heard.result, peaks) for heard in cycles)
+    while True:
         order = shuffled_order(rig.wiring, rng)
         raw = bench.visit(order)
         peaks = abs(raw[:, :, -rig.tables.radio.samples :].astype(np.float32)).max(axis=(0, 2, 3))

@@ -12,12 +12,14 @@ from drivers.comb import Comb
 from drivers.section import Section
 from drivers.simulator.settings import SNR_RANGE_DB, SimulationSettings
 from drivers.simulator.world import World
-from drivers.switches.settings import AnySwitch, GpoSettings
+from drivers.switches.settings import AnySwitch, GpoSettings, TimedSettings
+from drivers.switches.timed import Cycle
 from drivers.switches.tree import Route, routes_of
 from drivers.wiring import Wiring
 from estimator import Array, InputError
 from estimator.arrays import IntArray
 from estimator.model.front_end import check_size
+from testbed.rig import timing
 from testbed.rig.array import ArraySection, antenna_numbers
 from testbed.rig.pilot import PilotSection, check_tone, comb_of
 from testbed.rig.radio import RadioSection, radio_setup
@@ -51,30 +53,35 @@ class Rig:
     routes: list[Route]  # of each switch state
     wiring: Wiring  # of the selected antennas
     comb: Comb | None = None  # None where the pilot is one tone
+    cycle: Cycle | None = None  # of a switch that steps by itself
 
     @classmethod
     def from_tables(cls, tables: Tables, text: str, name: str) -> Self:
         """Raises InputError, naming the key, where the tables do not fit together."""
         geometry = tables.array.geometry(tables.carrier_hz)
-        settle_samples = math.ceil(round(tables.wiring.settle_s * tables.radio.sample_rate_hz, 6))
-        setup = radio_setup(tables.radio, tables.pilot, tables.carrier_hz, settle_samples)
-        if comb := comb_of(tables.pilot, setup, tables.radio.samples):
+        tables, cycle, block_samples = _timed(tables)
+        radio = tables.radio
+        setup = radio_setup(radio, tables.pilot, tables.carrier_hz, block_samples)
+        if comb := comb_of(tables.pilot, setup, radio.samples):
             check_size(geometry, 1, tables.pilot.tones)
             waveform = comb.waveform()  # mirrored beforehand, where a converter will mirror it
-            setup = replace(setup, pilot_offset_hz=0.0, waveform=waveform.conj() if tables.radio.inverted else waveform)
-        else:
+            setup = replace(setup, pilot_offset_hz=0.0, waveform=waveform.conj() if radio.inverted else waveform)
+        elif not (cycle and cycle.in_packets):
             check_tone(setup)
         _check_gpo_pins(tables)
         routes = routes_of(tables.switch)
-        wiring = wire(tables.wiring.table, tables.selection, geometry, tables.radio, routes)
+        references = {each: each if cycle else radio.reference_of(each) for each in radio.receivers}
+        wiring = wire(tables.wiring.table, tables.selection, geometry, references, routes)
         _check_simulation(tables, geometry)
-        if (samples := len(set(wiring.states)) * setup.receivers * setup.block_samples) > MAX_SWEEP_SAMPLES:
+        if cycle:
+            timing.check_sequence(cycle, wiring, geometry, name)
+        elif (samples := len(set(wiring.states)) * setup.receivers * setup.block_samples) > MAX_SWEEP_SAMPLES:
             raise InputError(
                 f"radio.samples and wiring.settle_s make a sweep of {samples:,} samples, past the limit of "
                 f"{MAX_SWEEP_SAMPLES:,}; lower them, or radio.sample_rate_hz"
             )
         _warn_of_idle_pilot_keys(tables.pilot, name)
-        return cls(name, text, tables, geometry, setup, routes, wiring, comb)
+        return cls(name, text, tables, geometry, setup, routes, wiring, comb, cycle)
 
     @property
     def carrier_hz(self) -> float:
@@ -85,8 +92,13 @@ class Rig:
         """The ascending numbers of the selected antennas."""
         return self.wiring.antennas
 
+    def check_live(self) -> None:
+        if self.cycle and self.cycle.in_packets:
+            raise InputError(f"{self.name} has one sample to a slot, so its packets can only be read by import --rig")
+
     def world(self, snr_db: float | None = None) -> World:
         """The rig as the simulator sees it, at its own SNR or at `snr_db`."""
+        self.check_live()
         radio, settings = self.tables.radio, self.tables.simulation
         if snr_db is not None:
             if not SNR_RANGE_DB[0] <= snr_db <= SNR_RANGE_DB[1]:
@@ -98,11 +110,26 @@ class Rig:
             self.wiring,
             self.setup,
             radio.inverted,
-            radio.samples,
+            self.cycle.kept if self.cycle else radio.samples,
             settings,
             self.comb,
-            radio.reference == "air",
+            radio.reference == "air" and not self.cycle,
+            self.cycle,
         )
+
+
+def _timed(tables: Tables) -> tuple[Tables, Cycle | None, int]:
+    """The tables as a timed switch needs them, its cycle if there is one, and the samples of one read."""
+    settle_s, rate_hz = tables.wiring.settle_s, tables.radio.sample_rate_hz
+    switch = next((each for each in tables.switch if isinstance(each, TimedSettings)), None)
+    if switch is None:
+        return tables, None, math.ceil(round(settle_s * rate_hz, 6)) + tables.radio.samples
+    if len(tables.switch) > 1:
+        raise InputError('a switch of kind = "timed" must be the only [[switch]]; count a whole tree as its ports')
+    cycle = Cycle.of(switch, settle_s, rate_hz)
+    timing.check_dwell(switch, cycle)
+    radio, pilot = timing.one_receiver(tables.radio, tables.pilot, cycle)
+    return tables.model_copy(update={"radio": radio, "pilot": pilot}), cycle, timing.block_samples(switch, cycle)
 
 
 def _check_simulation(tables: Tables, array: Array) -> None:

@@ -50,7 +50,7 @@ class RadioSection(Section):
         )
 
 
-def radio_setup(radio: RadioSection, pilot: PilotSection, carrier_hz: float, settle_samples: int) -> RadioSetup:
+def radio_setup(radio: RadioSection, pilot: PilotSection, carrier_hz: float, block_samples: int) -> RadioSetup:
     """Fill in the defaults, and refuse what no radio of this model can do."""
     setup = RadioSetup(
         model=radio.model,
@@ -60,7 +60,7 @@ def radio_setup(radio: RadioSection, pilot: PilotSection, carrier_hz: float, set
         rx_gain_db=_gains(radio),
         tx_gain_db=pilot.tx_gain_db if pilot.source == "radio" else None,
         pilot_offset_hz=radio.sample_rate_hz / 16 if pilot.offset_hz is None else pilot.offset_hz,
-        block_samples=settle_samples + radio.samples,
+        block_samples=block_samples,
         options=radio.options,
         tracking={} if radio.model == "other" else {key: getattr(radio, key) for key in TRACKING_ATTRIBUTES},
     )
@@ -80,7 +80,8 @@ def _gains(radio: RadioSection) -> tuple[float, ...]:
         raise InputError(f"radio.receivers and radio.references name a receiver twice: {NOT_COHERENT}")
     if len(radio.rx_gain_db) not in (1, count):
         raise InputError(f"radio.rx_gain_db has {len(radio.rx_gain_db)} values; give one, or {count}: one a receiver")
-    return tuple(radio.rx_gain_db * (count // len(radio.rx_gain_db)))
+    gains = tuple(radio.rx_gain_db * (count // len(radio.rx_gain_db)))
+    return gains[:1] if used == [0] and radio.model != "fmcomms5" else gains  # a Pluto as it is sold has no second
 
 
 def _check_ad9361(setup: RadioSetup) -> None:

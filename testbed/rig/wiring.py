@@ -1,6 +1,6 @@
 """Which port each antenna is cabled to: the [wiring] table."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated
 
 import numpy as np
@@ -12,7 +12,6 @@ from drivers.wiring import Wiring
 from estimator import Array, InputError
 from estimator.arrays import IntArray
 from testbed.rig.array import antenna_name, antenna_numbers
-from testbed.rig.radio import RadioSection
 from testbed.rig.selection import Selection, select
 
 
@@ -23,17 +22,16 @@ class WiringSection(Section):
 
 
 def wire(
-    table: list[list[int]], selection: Selection, array: Array, radio: RadioSection, routes: Sequence[Route]
+    table: list[list[int]], selection: Selection, array: Array, references: Mapping[int, int], routes: Sequence[Route]
 ) -> Wiring:
-    """The wiring of the selected antennas."""
-    references = {receiver: radio.reference_of(receiver) for receiver in radio.receivers}
+    """The wiring of the selected antennas. `references` has the reference of each receiver behind the switches."""
     antennas = select(selection, array)
     planned = select(selection.model_copy(update={"dead": []}), array)
     spares = np.setdiff1d(antennas, planned)  # drawn in place of dead ones
     if table:
-        cables = _from_table(table, array, radio.receivers, routes)
+        cables = _from_table(table, array, list(references), routes)
     else:
-        cables = _in_order(planned, spares, array, radio.receivers, len(routes))
+        cables = _in_order(planned, spares, array, list(references), len(routes))
     if len(spares) < len(antennas):
         antennas = np.setdiff1d(antennas, np.setdiff1d(spares, list(cables)))
     for antenna in antennas.tolist():
