@@ -6,6 +6,7 @@ at infinity and at each path's range and delay, and the highest value is taken. 
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy import fft
@@ -26,6 +27,7 @@ _MAX_FOCI = 8
 _SAME_FOCUS = 0.95  # the likeness of two foci beyond which the second adds nothing
 _DEAF = 1e-3  # of the beams' best response: a direction that they hear less well is not raised further
 _PADDING = 8  # FFT bins for each antenna or tone
+_MAX_FILLED = 0.25  # of the tones: with more, a picture would show the fit and not the data
 _MAX_DELAYS = 256  # of the angle-delay map
 
 
@@ -58,6 +60,31 @@ def angle_spectrum(estimate: Estimate, elevation_rad: FloatArray, azimuth_rad: F
         gathered = np.sum(heard * focus.conj(), axis=1)
         power = np.maximum(power, _power(snapshot, gathered[None], focus, elevation_rad, azimuth_rad)[0])
     return _over_peak(power)
+
+
+def with_gaps_filled(estimate: Estimate) -> Estimate:
+    """Where a few tones are missing from an even comb, as round the carrier, the paths' values stand in for them.
+
+    Such a gap would smear each path over all delays, some 20 dB down, and hide the weak ones in a picture.
+    """
+    snapshot, tones = estimate.snapshot, _tones(estimate.snapshot)
+    if len(tones) < 2 or not any(path.delay_s is not None for path in estimate.paths):
+        return estimate
+    comb = Comb.of(tones)
+    if not comb.exact or not len(tones) <= comb.teeth.max() < len(tones) * (1 + _MAX_FILLED):
+        return estimate
+    even = tones.min() + comb.step_hz * np.arange(comb.teeth.max() + 1)
+    nearest = np.argsort(tones)[np.searchsorted(np.sort(comb.teeth), np.arange(len(even)))]
+    noise, response = snapshot.relative_noise, snapshot.response
+    if response and response.matrix is not None and len(response.matrix) > 1:
+        response = replace(response, matrix=response.matrix[nearest])
+    noise = noise[:, nearest] if noise is not None and noise.ndim == 2 else noise
+    whole = replace(
+        snapshot, values=snapshot.values[:, nearest], tone_offsets_hz=even, relative_noise=noise, response=response
+    )
+    values = np.where(np.isfinite(whole.values), whole.readings_of(estimate.paths), np.nan)
+    values[:, comb.teeth] = snapshot.values
+    return replace(estimate, snapshot=replace(whole, values=values))
 
 
 def delay_profile(snapshot: Snapshot) -> tuple[FloatArray, FloatArray]:

@@ -83,7 +83,7 @@ class Estimation:
         for sweep, user, snapshot, pooled in self._parted(sweeps) if self.pool == 1 else self._pooled(sweeps):
             if calibration:
                 snapshot = calibration.prepare(snapshot) if self.method == "joint" else calibration.apply(snapshot)
-                if not hopped and sweep.carrier_hz != self.header.carrier_hz:
+                if not hopped and sweep.carrier_hz != self.header.carrier_hz and not _follows(calibration, sweep):
                     hopped = True
                     _log.warning(_HOPS, sweep.index, sweep.carrier_hz / 1e9, calibration.carrier_hz / 1e9)
             if self.exclude:
@@ -161,6 +161,12 @@ def estimate_sweeps(
     name = source_name(getattr(source, "path", ""))
     estimation = Estimation(source.header, method, options or Options(), calibration, tuple(exclude), pool, name)
     return estimation.in_turn(source)
+
+
+def _follows(calibration: Calibration, sweep: Sweep) -> bool:
+    """Whether the calibration was measured across a band that holds this sweep's carrier."""
+    moved_hz = np.array([sweep.carrier_hz - calibration.carrier_hz])
+    return calibration.spectrum is not None and calibration.spectrum.covers(moved_hz)
 
 
 def _fault(sweep: Sweep, snapshot: Snapshot) -> str | None:

@@ -4,7 +4,7 @@ import math
 
 from matplotlib.axes import Axes
 
-from estimator.spectra import angle_axes, angle_delay_map, delay_profile, delays_of_interest
+from estimator.spectra import angle_axes, angle_delay_map, delay_profile, delays_of_interest, with_gaps_filled
 from testbed.plots.angles import draw_map, mark_path
 from testbed.plots.shapes import QUANTITIES, in_db, on_map
 from testbed.plots.style import TRUTH, colour_of, truth_of
@@ -14,7 +14,7 @@ _delay_ns = QUANTITIES["delay (ns)"]
 
 
 def draw_delay_profile(axes: Axes, result: Result) -> None:
-    delays_s, power = delay_profile(result.estimate.snapshot)
+    delays_s, power = delay_profile(with_gaps_filled(result.estimate).snapshot)
     axes.plot(delays_s * 1e9, in_db(power), color="0.3", linewidth=1.2)
     for path in result.estimate.paths:
         if not math.isnan(delay_ns := _delay_ns(path)):
@@ -29,7 +29,7 @@ def draw_delay_profile(axes: Axes, result: Result) -> None:
 
 def draw_angle_delay_map(axes: Axes, result: Result) -> None:
     azimuths = angle_axes(result.estimate.snapshot)[1]
-    delays_s, power = angle_delay_map(result.estimate, azimuths)
+    delays_s, power = angle_delay_map(with_gaps_filled(result.estimate), azimuths)
     draw_map(axes, azimuths, delays_s * 1e9, power)
     for path in result.estimate.paths:
         if path.delay_s is not None:

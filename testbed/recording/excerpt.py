@@ -3,8 +3,8 @@
 import math
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from itertools import islice
+from dataclasses import dataclass, field, replace
+from itertools import chain, islice
 from pathlib import Path
 from typing import Self
 
@@ -52,13 +52,18 @@ class Excerpt:
                 yield sweep
 
 
-def spread(sweeps: Excerpt | Recording, most: int, pool: int = 1, also: int | None = None) -> Iterator[Sweep]:
+def spread(sweeps: Excerpt, most: int, pool: int = 1, also: int | None = None) -> Iterator[Sweep]:
     """At most about `most` whole pools, evenly spread: always the last, and the one with the sweep numbered `also`."""
     if not pool:
         yield from sweeps
         return
-    count, rest = math.ceil(len(sweeps) / pool), iter(sweeps)
+    count = math.ceil(len(sweeps) / pool)
     stride = max(1, math.ceil(count / most))
-    for number, group in enumerate(iter(lambda: list(islice(rest, pool)), []), 1):
-        if (count - number) % stride == 0 or any(sweep.index == also for sweep in group):
-            yield from group
+    if pool == 1 and also is None:  # the sweeps between are then not even read
+        yield from replace(sweeps, positions=sweeps.positions[(count - 1) % stride :: stride])
+        return
+    rest = iter(sweeps)
+    for number, first in enumerate(rest, 1):
+        group = chain([first], islice(rest, pool - 1))
+        is_wanted = (count - number) % stride == 0 or (also is not None and 0 <= also - first.index < pool)
+        yield from (sweep for sweep in group if is_wanted)

@@ -12,7 +12,7 @@ from calib.calibration import Calibration
 from estimator import InputError, RunError
 from testbed.pipeline.jobs import Job
 from testbed.recording import Recording
-from testbed.recording.excerpt import spread
+from testbed.recording.excerpt import Excerpt, spread
 from testbed.results import Result
 from testbed.storage.locks import is_locked
 from testbed.sweep import Header, Sweep
@@ -99,7 +99,7 @@ class Feed:
                 self._seen = ""  # so that it is read again when it has ended
             if run.live or self.run is None:
                 self.run = run
-            sweeps = self._latest(recording) if run.live else spread(recording, run.room, self._job.pool)
+            sweeps = self._latest(recording) if run.live else spread(Excerpt.of(self.path), run.room, self._job.pool)
             current: list[Moment] = []
             noted = self._noted(run, sweeps, current)
             try:

@@ -49,11 +49,11 @@ def _add_paths(made: Any, size: int, filled: bool) -> None:
     paths = _source("paths", "x y label colour")
     made.scatter(source=paths, size=size, line_width=2, color="colour", fill_alpha=float(filled))
     style = {"text_font_size": "13px", "text_font_style": "bold", "background_fill_color": "white"}
-    made.text(source=paths, text="label", text_color="colour", x_offset=9, y_offset=-5, **style)
+    made.text(source=paths, text="label", text_color="colour", x_offset=9, y_offset=-5, padding=2, **style)
 
 
 def _angles() -> Any:
-    title = f"Power by direction, seen from the array ({RANGE_DB} dB from black to white)"
+    title = f"Power by direction, seen from the array (black is the peak, white {RANGE_DB} dB less)"
     made = _figure("angles", title, "azimuth (deg)", "elevation (deg)", 380)
     shades = LinearColorMapper(Greys256[::-1], low=0, high=255)
     made.image(

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from estimator import ChannelPath
-from estimator.spectra import angle_axes, angle_spectrum, delay_profile, delays_of_interest
+from estimator.spectra import angle_axes, angle_spectrum, delay_profile, delays_of_interest, with_gaps_filled
 from testbed.plots.shapes import QUANTITIES, RANGE_DB, FloorPlan, error_ellipse, has_delays, in_db, on_map, plan_label
 from testbed.plots.style import colour_of, truth_of
 from testbed.results import Result
@@ -54,16 +54,11 @@ def history_of(moments: Sequence[Moment], user: int) -> dict[str, Panel]:
         if rows := [(when, y, colour_of(path.id)) for when, path in points if math.isfinite(y := value(path))]:
             data = columns("x y colour", rows)
             low, high = min(data["y"]), max(data["y"])
-            if label.startswith(
-                "range"
-            ):  # a far path that is now and then given a huge range must not flatten the rest
+            if label.startswith("range"):  # a far path that is now and then given a range must not flatten the rest
                 ranges_m = np.array(data["y"])
                 high = ranges_m[ranges_m <= 5 * np.median(ranges_m)].max()
-            panels[label] = {
-                "x": _padded(min(data["x"]), max(data["x"])),
-                "y": _padded(low, high),
-                "data": {"points": data},
-            }
+            span = _padded(results[0].sweep.index, results[-1].sweep.index)
+            panels[label] = {"x": span, "y": _padded(low, high), "data": {"points": data}}
     return panels
 
 
@@ -117,7 +112,7 @@ def _plan(result: Result) -> Panel:
 
 
 def _delays(result: Result) -> Panel:
-    delays_s, power = delay_profile(result.estimate.snapshot)
+    delays_s, power = delay_profile(with_gaps_filled(result.estimate).snapshot)
     first_s, last_s = delays_of_interest(result.estimate)
     shown = (first_s <= delays_s) & (delays_s <= last_s)
     delays_ns, levels_db = delays_s[shown] * 1e9, in_db(power[shown])

@@ -6,7 +6,7 @@ import pickle
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
@@ -74,11 +74,9 @@ def _serving(feed: Feed, port: int | None) -> AbstractContextManager[str]:
 
 
 def _until_stopped() -> None:
-    """Ctrl-C is the ordinary way to end, so it is no failure."""
-    with suppress(KeyboardInterrupt):
-        while True:
-            stop_if_asked()
-            time.sleep(0.2)
+    while True:
+        stop_if_asked()
+        time.sleep(0.2)
 
 
 def _serve_for_parent() -> None:

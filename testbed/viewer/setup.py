@@ -67,10 +67,7 @@ def _places(header: Header) -> tuple[tuple[list[float], list[float]], tuple[floa
 
 
 def _names(header: Header) -> list[str]:
-    if header.weights is not None:
-        return [f"beam {number}" for number in range(header.readings)]
-    cols = header.array.cols
-    return [f"r{n // cols}c{n % cols}" if header.array.is_grid else f"antenna {n}" for n in header.antennas.tolist()]
+    return [f"antenna {name}" if name.isdigit() else name for name in facts.reading_names(header)]
 
 
 def _faults(run: Run, moment: Moment, levels_db: FloatArray) -> dict[str, BoolArray]:

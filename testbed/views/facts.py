@@ -8,6 +8,7 @@ import numpy as np
 from calib.calibration import Calibration
 from calib.naming import name_some
 from estimator import Array, Estimate
+from estimator.arrays import IntArray
 from testbed.sweep import Flag, Header, Sweep
 from testbed.wording import counted as counted
 
@@ -47,9 +48,7 @@ def antenna_faults(
     flags = np.zeros(header.readings, int) if sweep is None or sweep.flags is None else sweep.flags
 
     def flagged(flag: int) -> list[str]:
-        if header.weights is None:
-            return antenna_names(header.array, header.antennas[flags & flag > 0])
-        return [f"beam {beam}" for beam in np.flatnonzero(flags & flag)]
+        return reading_names(header, np.flatnonzero(flags & flag))
 
     excluded, left_out = (estimate.snapshot.excluded, estimate.left_out) if estimate else ((), ())
     causes = {
@@ -60,6 +59,12 @@ def antenna_faults(
         "excluded": antenna_names(header.array, excluded),
     }
     return [f"{len(names)} {cause}: {name_some(names, 3)}" for cause, names in causes.items() if names]
+
+
+def reading_names(header: Header, readings: IntArray | slice = slice(None)) -> list[str]:
+    if header.weights is None:
+        return antenna_names(header.array, header.antennas[readings])
+    return [f"beam {beam}" for beam in np.arange(header.readings)[readings]]
 
 
 def antenna_names(array: Array, antennas: Iterable[int]) -> list[str]:

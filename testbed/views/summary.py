@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from rich.console import Console
 
-from calib.sightings import name_some
+from calib.naming import name_antenna, name_antennas, name_some
 from estimator import Options
 from estimator.validation import held_out_nmse
 from testbed.results import Result, users
@@ -72,7 +72,7 @@ def against_truth(scores: list[Score]) -> Rows:
         yield "Median error", facts.joined(form.format(np.median(each)) for form, each in known if each.size)
     yield "Channel NMSE", f"{_median_db([each.nmse for each in scores]):.1f} dB, median"
     gain_db, most_db = _median_db([each.beamforming_gain for each in scores]), 10 * math.log10(scores[0].antennas)
-    yield "Beamforming", f"gain {most_db + gain_db:z.2f} dB on the true channel; a perfect beam has {most_db:.2f} dB"
+    yield "Beamforming", f"gain {most_db + gain_db:z.2f} dB on the true channel, of at most {most_db:.2f} dB"
 
 
 def _counts(status: Status, passed_over: int) -> Rows:
@@ -96,22 +96,15 @@ def _antennas(status: Status) -> Rows:
     if faults := facts.antenna_faults(status.header, status.sweep, status.calibration):
         yield "Antennas", facts.joined(faults)
 
-    def named(antennas: Sequence[int]) -> list[str]:
-        """With the numbers that `--exclude` takes."""
-        names = facts.antenna_names(array, antennas)
-        return [f"{each} ({name})" for each, name in zip(antennas, names, strict=True)] if array.is_grid else names
-
     if status.result and (excluded := status.result.estimate.snapshot.excluded):
-        yield "Excluded", name_some(named(excluded), 16)
+        yield "Excluded", name_antennas(array, excluded)
     often = sorted(antenna for antenna, count in status.left_out.items() if count >= _OFTEN * status.results)
     if often:
         share = np.mean([status.left_out[antenna] for antenna in often]) / status.results
-        yield "Left out", f"as faulty, in {share:.0%} of the fits: {name_some(named(often), 32)}"
+        yield "Left out", f"as faulty, in {share:.0%} of the fits: {name_antennas(array, often)}"
     if rare := [antenna for antenna, _ in status.left_out.most_common() if antenna not in often]:
-        yield (
-            "" if often else "Left out",
-            f"seldom, in at most {counted(status.left_out[rare[0]], 'fit')}: {name_some(named(rare), 4)}",
-        )
+        names = name_some([name_antenna(array, each) for each in rare], 3)
+        yield "" if often else "Left out", f"seldom, in at most {counted(status.left_out[rare[0]], 'fit')}: {names}"
 
 
 def _held_out(results: Sequence[Result], options: Options) -> Rows:
@@ -121,7 +114,7 @@ def _held_out(results: Sequence[Result], options: Options) -> Rows:
     chosen = [results[-1 - number * len(results) // count].estimate for number in range(count)]
     if figures := [nmse for each in chosen if (nmse := held_out_nmse(each.snapshot, each.method, options)) is not None]:
         limit = "at most" if chosen[0].snapshot.noise_var is chosen[0].snapshot.learned_noise_var is None else "about"
-        judged = f"from readings kept out of the fit in {counted(len(figures), 'sweep')}"
+        judged = f"from held-out readings of {counted(len(figures), 'sweep')}"
         yield "Rebuilt channel", f"NMSE {limit} {_median_db(figures):z.0f} dB, {judged}"
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from estimator import ChannelPath, Estimate, Snapshot
-from estimator.spectra import angle_axes, angle_delay_map, angle_spectrum, delay_profile
+from estimator.spectra import angle_axes, angle_delay_map, angle_spectrum, delay_profile, with_gaps_filled
 from estimator.steering import spherical
 
 TURNS = np.arange(12) * np.pi / 6
@@ -54,3 +54,12 @@ def test_the_profile_spans_one_period_and_shows_a_weak_echo_at_its_level():
     delays_s, power = delay_profile(estimate_of("grid", paths, np.arange(-16, 16) * 5e6).snapshot)
     assert delays_s[[0, -1, power.argmax()]] == pytest.approx([-25e-9, 175e-9, -10e-9], abs=1e-9)
     assert np.interp(120e-9, delays_s, power) == pytest.approx(0.01, rel=0.05)
+
+
+@pytest.mark.parametrize("rig", RIGS)
+def test_a_gap_at_the_carrier_does_not_hide_an_echo_that_the_fit_missed(rig):
+    paths = [ChannelPath(0, 1.5, delay_s=10e-9), ChannelPath(0, 1.5, gain=0.03, delay_s=120e-9)]
+    estimate = replace(estimate_of(rig, paths, np.delete(np.arange(-24, 25), 24)[::-1] * 5e6), paths=paths[:1])
+    delays_s, power = delay_profile(with_gaps_filled(estimate).snapshot)
+    between, echo = np.interp([70e-9, 120e-9], delays_s, power)
+    assert between < 1e-5 and echo == pytest.approx(0.03**2, rel=0.15)

@@ -4,7 +4,6 @@ from contextlib import ExitStack
 
 import pytest
 
-from estimator import Options
 from testbed.pipeline.jobs import Job
 from testbed.viewer.feed import Feed
 
@@ -17,9 +16,7 @@ def serve(cli):
     from testbed.viewer.server import serving
 
     with ExitStack() as stack:
-        yield lambda path, method="joint": stack.enter_context(
-            serving(Feed(path, Job(method, Options(), None, False)), 0)
-        )
+        yield lambda path, **asked: stack.enter_context(serving(Feed(path, Job(**asked)), 0))
 
 
 @pytest.fixture

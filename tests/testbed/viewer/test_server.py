@@ -17,6 +17,7 @@ from testbed.recording import write_recording
 from testbed.sweep import Flag
 from testbed.viewer.feed import Moment, Run
 from testbed.viewer.samples import samples_of
+from tests.rigs import TESTBED, running
 
 
 def request(address, path, method="GET", host=None):
@@ -103,3 +104,28 @@ def test_what_cannot_be_served_is_named(cli, serve):
     assert "not an HDF5 file" in cli("view", "text.h5", status=2).err
     with socket.create_server(("127.0.0.1", 0)) as taken:
         assert "is in use" in cli("view", "a.h5", "--port", taken.getsockname()[1], status=2).err
+
+
+@pytest.mark.parametrize(("pool", "lasts"), [(4, [3, 7, 9]), (0, [9])])
+def test_the_slider_has_a_step_for_each_pool(cli, serve, until, pool, lasts):
+    cli("capture", "a.h5", "--rig", "pluto-wideband-4x4", "--sweeps", 10, "--no-estimate")
+    address = serve("a.h5", pool=pool, exclude=[5])
+    count = until(lambda: state(address, "finished"))["count"]
+    frames = [state(address, query=f"?position={position}")["frame"] for position in range(count)]
+    assert [frame["sweep"] for frame in frames] == lasts
+    assert all("delay ns" in each["headings"] and "1 left out: r1c1" in each["setup"] for each in frames)
+
+
+@pytest.mark.slow
+def test_a_capture_serves_its_own_page_which_ends_with_it(serve, until):
+    flags = ["--rig", "pluto-4x4", "--sweeps", "0", "--no-estimate", "--quiet", "--max-paths", "1", "--note", "Süd"]
+    with running(*TESTBED, "capture", "a.h5", "--view", *flags) as capture:
+        address = capture.stderr.readline().split()[1]
+        shown = until(lambda: state(address, "live"))
+        assert (shown["note"], len(shown["frame"]["paths"])) == ("Süd", 1)
+
+    def has_ended():
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", urlsplit(address).port))
+
+    until(has_ended)
