@@ -34,6 +34,7 @@ class RadioSetup:
     options: Mapping[str, Any]  # the rig's [radio.options], for plug-ins
     tracking: Mapping[str, bool] = field(default_factory=dict)  # an AD9361's correction loops, by rig key
     waveform: ComplexArray | None = field(default=None, compare=False)  # a wide pilot; see `pilot_period`
+    transmitter: int = 0  # the one that sends the pilot
 
     @property
     def receivers(self) -> int:

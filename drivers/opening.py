@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from contextlib import ExitStack
 
+from drivers.beamformers.beams import Beams
+from drivers.beamformers.phaser import Phaser
 from drivers.interface import Radio, RadioSetup, Switch
 from drivers.plugins import load, radio_plugin, switch_plugin
 from drivers.pyadi.radio import IioRadio
@@ -17,6 +19,12 @@ from estimator import InputError, RunError
 def open_radio(driver: str, setup: RadioSetup, uri: str | None) -> Radio:
     radio_class = IioRadio if driver == "iio" else load(radio_plugin(driver))
     return radio_class(setup, uri)
+
+
+def open_phaser(uri: str | None, beams: Beams, lo_hz: float, radio: Radio, transmits: bool) -> Phaser:
+    """Where the radio is our emulator, its Phaser stands in for the real one."""
+    stand_in = radio.emulated_phaser() if isinstance(radio, IioRadio) else None
+    return Phaser(stand_in or uri, beams, lo_hz, transmits)
 
 
 def open_switches(switches: Sequence[kinds.SwitchSettings], radio: Radio, opened: ExitStack) -> list[Switch]:

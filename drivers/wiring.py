@@ -10,7 +10,7 @@ from estimator.arrays import IntArray
 class Wiring:
     """Four arrays of one length: in switch state `states[i]`, antenna `antennas[i]` is on `receivers[i]`."""
 
-    antennas: IntArray  # ascending
+    antennas: IntArray  # ascending; behind a beamformer, the numbers of the readings
     states: IntArray
     receivers: IntArray
     references: IntArray  # the receiver that shares a synthesizer with `receivers[i]` and hears the fixed reference

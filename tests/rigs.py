@@ -50,15 +50,20 @@ def true_values(rig, truth):
     def of(paths, tones=None):
         return channel_of(paths, rig.geometry, rig.carrier_hz, rig.antennas, tone_offsets_hz=tones)
 
-    if not rig.comb:
-        return of(truth)
-    return sum(of([path], rig.comb.offsets_hz) * (rig.comb.tone_users == path.user) for path in truth)
+    if rig.comb:
+        channel = sum(of([path], rig.comb.offsets_hz) * (rig.comb.tone_users == path.user) for path in truth)
+    else:
+        channel = of(truth)
+    return rig.beams.matrix @ channel if rig.beams else channel
 
 
 def snr_db(rig, sweeps, truth=None):
     """Of the values against the truth: the sweeps' own, or else the given one."""
     true = np.array([true_values(rig, sweep.truth or truth) for sweep in sweeps])
-    errors = np.array([sweep.values for sweep in sweeps]) - true
+    values = np.array([sweep.values for sweep in sweeps])
+    if not rig.tables.radio.references:  # then the common phase is arbitrary
+        values *= np.exp(-1j * np.angle(np.vecdot(true, values)))[:, None]
+    errors = values - true
     return 10 * np.log10(np.mean(abs(true) ** 2) / np.mean(abs(errors) ** 2))
 
 
@@ -87,6 +92,8 @@ def is_silent_and_free(emulator):
     attributes = [item for device in emulator.board.devices.values() for item in device.attributes.items()]
     gains = {value for key, value in attributes if key[:2] == ("hardwaregain", "OUTPUT")}
     tones = {float(value) for key, value in attributes if key.name in ("scale", "raw")}
+    if (phaser := emulator.board.phaser) and (phaser.sends or phaser.lo_runs):
+        return False
     return gains == {"-89.750000 dB"} and tones == {0} and not emulator.daemon.buffers
 
 

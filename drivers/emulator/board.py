@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from drivers.ad9361 import FULL_SCALE, PILOT_COUNTS, rx_gain_range_db
 from drivers.emulator.attributes import CORE_DIVIDER, share_clock, write_attribute
 from drivers.emulator.chips import LEFTOVERS, Synchronisation, hears, sends
 from drivers.emulator.context import SYNC, Device, Key, devices_of
+from drivers.emulator.phaser import PhaserBoard
 from drivers.emulator.switches import SwitchBank
 from drivers.simulator.radio import Simulator
 from drivers.simulator.world import World
@@ -26,7 +28,15 @@ _GENERATOR = ("raw", "scale", "frequency")
 class Board:
     """With the rig's settings it gives the simulator's samples; with others, what those would do to them."""
 
-    def __init__(self, world: World, switches: SwitchBank, seed: int, receivers_per_chip: int = 2) -> None:
+    def __init__(
+        self,
+        world: World,
+        switches: SwitchBank,
+        seed: int,
+        receivers_per_chip: int = 2,
+        phaser: PhaserBoard | None = None,
+    ) -> None:
+        self.phaser, self._antennas = phaser, world.antennas
         self._setup, self._switches, self._per_chip = world.setup, switches, receivers_per_chip
         self.simulator = Simulator(world, seed)
         self._states = {0} if world.cycle else set(world.wiring.states.tolist())
@@ -63,9 +73,10 @@ class Board:
         if key.name != "direct_reg_access":
             self._settle()
 
-    def transmit(self, samples: ComplexArray | None) -> None:
-        """Repeat `samples` on the first transmitter; None stops that."""
-        self.sent, self._adjusted_for = samples, None
+    def transmit(self, lanes: Mapping[int, IntArray]) -> None:
+        """Repeat these counts, by lane. Only the transmitter that the rig cables is heard."""
+        i, q = (lanes.get(2 * self._setup.transmitter + part) for part in (0, 1))
+        self.sent, self._adjusted_for = None if i is None or q is None else i + 1j * q, None
 
     def restart_sweep(self) -> None:
         self._unvisited.clear()
@@ -75,11 +86,15 @@ class Board:
         if not self._unvisited:
             self._unvisited = Counter(dict.fromkeys(self._states, blocks_per_dwell))
             self.simulator.next_sweep()
-        state = self._switches.state(self.chips)
+        state = next(iter(self._unvisited)) if self.phaser else self._switches.state(self.chips)
         self._unvisited[state] -= 1
         if self._unvisited[state] <= 0:
             del self._unvisited[state]
-        self.simulator.select(state)
+        if self.phaser:
+            converted = self.phaser.sends or self._setup.tx_gain_db is None
+            self.simulator.steer(converted * self.phaser.weights()[:, self._antennas])
+        else:
+            self.simulator.select(state)
         block = self._block(samples)
         if self._follow_level(block):
             block = self._block(samples)
@@ -136,7 +151,7 @@ class Board:
                 cycles, counts = self._strongest_tone(tx_rate_hz)
             else:
                 cycles, counts, waveform = 0.0, float(self.sent is not None), self.sent
-            excess_db = chip.number("hardwaregain", "OUTPUT", "voltage0") - setup.tx_gain_db
+            excess_db = chip.number("hardwaregain", "OUTPUT", f"voltage{setup.transmitter}") - setup.tx_gain_db
             frequency_hz = tx_lo_hz + cycles * tx_rate_hz
             amplitude = sends(chip) * counts / PILOT_COUNTS * 10 ** (excess_db / 20)
         cycles = (frequency_hz - rx_lo_hz) / (rate_hz / self._adc.divider)
@@ -147,5 +162,6 @@ class Board:
         if self.sent is not None:
             spectrum = abs(np.fft.fft(self.sent, norm="forward"))
             return float(np.fft.fftfreq(len(spectrum))[spectrum.argmax()]), float(spectrum.max())
-        on, scale, frequency_hz = (self._dac.number(name, "OUTPUT", "altvoltage0") for name in _GENERATOR)
+        generator = f"altvoltage{4 * self._setup.transmitter}"
+        on, scale, frequency_hz = (self._dac.number(name, "OUTPUT", generator) for name in _GENERATOR)
         return frequency_hz / rate_hz, on * scale * _DAC_FULL_SCALE

@@ -6,13 +6,14 @@ from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from io import BufferedIOBase
+from typing import Protocol
 
 import numpy as np
 
 from drivers.ad9361 import USUAL_KERNEL_BUFFERS
 from drivers.emulator.attributes import read_attribute, refusal
 from drivers.emulator.board import Board
-from drivers.emulator.context import Key, describe
+from drivers.emulator.context import Device, Key, describe
 from estimator.arrays import IntArray
 
 _MAX_KERNEL_BUFFERS = 64
@@ -43,17 +44,19 @@ class _Buffer:
         return [lane for lane in range(self.mask.bit_length()) if self.mask >> lane & 1]
 
 
-class Daemon:
-    """Serves one board to any number of connections. libiio opens one for settings, and one for each buffer."""
+class Served(Protocol):
+    devices: dict[str, Device]  # by id
 
-    def __init__(
-        self, board: Board, about: Mapping[str, str], faults: Faults, hang_up: Callable[[], None], major: int = 0
-    ) -> None:
-        self.board, self.faults, self._major = board, faults, major
-        self.buffers: dict[str, _Buffer] = {}  # by device
-        self._description, self._hang_up = describe(board.devices, about), hang_up
-        self._kernel_buffers: dict[str, int] = {}
-        self._blocks = 0
+    def write(self, device: Device, key: Key, text: str) -> None: ...
+
+    def restart_sweep(self) -> None: ...
+
+
+class AttributeDaemon:
+    """Serves the attributes of a board's devices to any number of connections."""
+
+    def __init__(self, served: Served, about: Mapping[str, str], major: int = 0) -> None:
+        self._served, self._major, self._description = served, major, describe(served.devices, about)
         self._lock = threading.Lock()
 
     def converse(self, requests: BufferedIOBase, send: Callable[[bytes], None]) -> None:
@@ -64,8 +67,7 @@ class Daemon:
                     send(self._reply(words, requests, send))
         finally:
             with self._lock:
-                for device in [device for device, buffer in self.buffers.items() if buffer.owner is requests]:
-                    self._close(device)
+                self._leave(requests)
 
     def _reply(self, words: list[str], requests: BufferedIOBase, send: Callable[[bytes], None]) -> bytes:
         try:
@@ -89,17 +91,43 @@ class Daemon:
     def _execute(self, words: list[str], payload: bytes, connection: object) -> bytes | int:
         match words:
             case ["PRINT"]:
-                self.board.restart_sweep()  # a new client
+                self._served.restart_sweep()  # a new client
                 return _counted(self._description)
             case ["VERSION"]:
                 return b"1.0.emulate\n" if self._major else b"0.24.emulate\n"
             case ["TIMEOUT", _]:
                 return 0
             case ["READ", device, *where, name] if len(where) <= 2:
-                return _counted(read_attribute(self.board.devices[device], Key(name, *where)).encode() + b"\0")
+                return _counted(read_attribute(self._served.devices[device], Key(name, *where)).encode() + b"\0")
             case ["WRITE", device, *where, name, _] if len(where) <= 2:
-                self.board.write(self.board.devices[device], Key(name, *where), payload.rstrip(b"\0\n").decode())
+                self._served.write(self._served.devices[device], Key(name, *where), payload.rstrip(b"\0\n").decode())
                 return len(payload)
+            case ["GETTRIG", _]:
+                return -errno.ENOENT
+        return -errno.EINVAL
+
+    def _leave(self, connection: object) -> None:
+        pass
+
+
+class Daemon(AttributeDaemon):
+    """Also serves a radio's buffers. libiio opens one connection for settings, and one for each buffer."""
+
+    def __init__(
+        self, board: Board, about: Mapping[str, str], faults: Faults, hang_up: Callable[[], None], major: int = 0
+    ) -> None:
+        super().__init__(board, about, major)
+        self.board, self.faults, self._hang_up = board, faults, hang_up
+        self.buffers: dict[str, _Buffer] = {}  # by device
+        self._kernel_buffers: dict[str, int] = {}
+        self._blocks = 0
+
+    def _leave(self, connection: object) -> None:
+        for device in [device for device, buffer in self.buffers.items() if buffer.owner is connection]:
+            self._close(device)
+
+    def _execute(self, words: list[str], payload: bytes, connection: object) -> bytes | int:
+        match words:
             case ["SET", device, "BUFFERS_COUNT", count] if 1 <= int(count) <= _MAX_KERNEL_BUFFERS:
                 self._check_free(device)
                 self._kernel_buffers[device] = int(count)
@@ -111,12 +139,12 @@ class Daemon:
             case ["READBUF", device, size] if not self.board.devices[device].transmits:
                 return self._read_buffer(self.buffers[device], int(size))
             case ["WRITEBUF", device, _] if self.board.devices[device].transmits:
-                counts = np.frombuffer(payload, "<i2").reshape(-1, len(self.buffers[device].lanes))
-                self.board.transmit(counts[:, 0] + 1j * counts[:, 1] if self.buffers[device].mask & 3 == 3 else None)
+                lanes = self.buffers[device].lanes
+                self.board.transmit(
+                    dict(zip(lanes, np.frombuffer(payload, "<i2").reshape(-1, len(lanes)).T, strict=True))
+                )
                 return len(payload)
-            case ["GETTRIG", _]:
-                return -errno.ENOENT
-        return -errno.EINVAL
+        return super()._execute(words, payload, connection)
 
     def _check_free(self, device: str) -> None:
         if device in self.buffers:
@@ -138,7 +166,7 @@ class Daemon:
     def _close(self, device: str) -> int:
         del self.buffers[device]
         if self.board.devices[device].transmits:
-            self.board.transmit(None)
+            self.board.transmit({})
         return 0
 
     def _read_buffer(self, buffer: _Buffer, size: int) -> bytes:

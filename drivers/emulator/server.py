@@ -11,9 +11,10 @@ from socketserver import StreamRequestHandler, ThreadingTCPServer
 from typing import Self, TypeAlias
 
 from drivers.emulator.board import Board
-from drivers.emulator.iiod import Daemon, Faults
+from drivers.emulator.iiod import AttributeDaemon, Daemon, Faults
+from drivers.emulator.phaser import PhaserBoard
 from drivers.emulator.switches import SwitchBank
-from drivers.pyadi.radio import EMULATED_SWITCHES
+from drivers.pyadi.radio import EMULATED_PHASER, EMULATED_SWITCHES
 from drivers.simulator.world import World
 from drivers.switches.settings import SwitchSettings
 from estimator import InputError, RunError
@@ -39,7 +40,10 @@ class Emulator:
         if model == "other":
             raise InputError('radio.model is "other", but the emulator plays "pluto", "ad9361" and "fmcomms5"')
         self._bank = SwitchBank(switches, gpo_wired=not faults.unwired_gpo)
-        self.board = Board(world, self._bank, seed, 1 if one_receiver else min(2, world.setup.receivers))
+        if world.beams and not world.beams.is_phaser:
+            raise InputError('beamformer.kind is "simulated", which only --driver sim has; the emulator plays "phaser"')
+        phaser = PhaserBoard(world.carrier_hz + world.setup.lo_hz) if world.beams else None
+        self.board = Board(world, self._bank, seed, 1 if one_receiver else min(2, world.setup.receivers), phaser)
         if faults.leftovers:
             self.board.leave_untidy()
         with ExitStack() as servers:
@@ -49,6 +53,11 @@ class Emulator:
             }
             about = {"hw_model": f"xl-testbed emulator ({model})", "hw_serial": "simulated"}
             about[EMULATED_SWITCHES] = " ".join(f"{index}:{port}" for index, port in self.switch_ports.items())
+            self.phaser_uri = None
+            if phaser:
+                daemon = AttributeDaemon(phaser, {"hw_model": "xl-testbed emulator (phaser)"})
+                self._phaser = servers.enter_context(_Server(0, daemon.converse))
+                about[EMULATED_PHASER], self.phaser_uri = str(self._phaser.port), f"ip:{LOOPBACK}:{self._phaser.port}"
             self.daemon = Daemon(self.board, about, faults, self.hang_up, iiod)
             self._radio = servers.enter_context(_Server(port, self.daemon.converse))
             self._servers = servers.pop_all()
@@ -57,6 +66,9 @@ class Emulator:
     def hang_up(self) -> None:
         """Break every connection to the radio, as a pulled cable does."""
         self._radio.hang_up()
+
+    def hang_up_phaser(self) -> None:
+        self._phaser.hang_up()
 
     def __enter__(self) -> Self:
         return self

@@ -22,26 +22,30 @@ def load_library(uri: str) -> tuple[Any, Any]:
         ) from None
 
 
-def checked_uri(uri: str | None) -> str:
+def checked_uri(uri: str | None, key: str = "--uri") -> str:
     """Given no address, libiio and pyadi-iio search the network and take whichever radio answers."""
     scheme, colon, address = (uri or "").strip().partition(":")
     if not (scheme and colon) or (scheme == "ip" and address[:1] in ("", ":")):
         given = f", not {uri!r}" if uri else ""
-        raise InputError(f"--uri must give the radio's address, such as ip:192.168.2.1 or usb:1.4.5{given}")
+        raise InputError(f"{key} must give the device's address, such as ip:192.168.2.1 or usb:1.4.5{given}")
     return f"{scheme}:{address}"
+
+
+def reach(uri: str, what: str) -> Any:
+    """The libiio context. This is not left to pyadi-iio, which turns every cause into "No device found"."""
+    try:
+        return load_library(uri)[1].Context(uri)
+    except OSError as error:
+        cause = error.strerror if error.errno else "no such host or device"
+        raise RunError(
+            f"cannot reach {what} at {uri}: {cause}. Check its power, its cable and the address with "
+            f"`iio_info -u {uri}`"
+        ) from None
 
 
 def connect(uri: str, model: str, receivers: int = 2) -> Any:
     """The pyadi-iio object of a board that has the model's devices and enough receivers."""
-    adi, iio = load_library(uri)
-    try:
-        context = iio.Context(uri)  # not left to pyadi-iio, which turns every cause into "No device found"
-    except OSError as error:
-        cause = error.strerror if error.errno else "no such host or device"
-        raise RunError(
-            f"cannot reach the radio at {uri}: {cause}. Check its power, its cable and the address with "
-            f"`iio_info -u {uri}`"
-        ) from None
+    (adi, _), context = load_library(uri), reach(uri, "the radio")
     found = [device.name for device in context.devices]
     if missing := [
         name for name in (_FMCOMMS5_DEVICES if model == "fmcomms5" else _AD9361_DEVICES) if name not in found

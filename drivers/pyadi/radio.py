@@ -21,6 +21,7 @@ from estimator import InputError, RunError
 from estimator.arrays import ComplexArray
 
 EMULATED_SWITCHES = "xl_testbed_switches"  # a context attribute that only our emulator has: "index:tcp_port ..."
+EMULATED_PHASER = "xl_testbed_phaser"  # and the TCP port of its Phaser
 _FEWEST_SENT_SAMPLES, _SENT_WORD_SAMPLES = 4096, 4  # the FPGA moves whole words, and a tiny loop would starve it
 _TIMEOUT_S = 5.0
 _BUSY_ATTEMPTS, _BUSY_WAIT_S = 20, 0.1
@@ -73,7 +74,7 @@ class IioRadio:
 
     def check_sending(self) -> None:
         """Raises OSError if the radio is lost, and RunError if its gain has been changed."""
-        check_tx_gain(self._board, self.settings["tx_gain_db"])
+        check_tx_gain(self._board, self._setup.transmitter, self.settings["tx_gain_db"])
 
     def registers(self, chip: int) -> Registers:
         return chips_of(self._board)[chip]
@@ -82,6 +83,11 @@ class IioRadio:
         """The loopback port on which `testbed emulate` serves each switch. None for any other radio."""
         listed = self._board.ctx.attrs.get(EMULATED_SWITCHES)
         return None if listed is None else {int(index): int(port) for index, port in re.findall(r"(\d+):(\d+)", listed)}
+
+    def emulated_phaser(self) -> str | None:
+        """The address at which `testbed emulate` serves a Phaser. None for any other radio."""
+        port = self._board.ctx.attrs.get(EMULATED_PHASER, "")
+        return f"ip:127.0.0.1:{port}" if port.isdigit() else None
 
     def _set_up(self) -> dict[str, Any]:
         board, setup = self._board, self._setup
@@ -141,10 +147,10 @@ class IioRadio:
         whole = math.lcm(len(period), _SENT_WORD_SAMPLES)
         samples = np.resize(period, whole * math.ceil(_FEWEST_SENT_SAMPLES / whole))
         self._transmitting = True
-        board.tx_enabled_channels = [0]
+        board.tx_enabled_channels = [self._setup.transmitter]
         board.tx_cyclic_buffer = True
         board.tx(np.round(PILOT_COUNTS * samples))
-        return set_tx_gain(board, gain_db)
+        return set_tx_gain(board, self._setup.transmitter, gain_db)
 
     def _silence_afresh(self) -> None:
         """The connection is gone, but the radio may well be up, and sending."""

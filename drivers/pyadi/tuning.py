@@ -108,12 +108,12 @@ def _set_gain(chip: Any, setting: Setting, gain_db: float) -> float:
     return setting.write(chip, gain_db)
 
 
-def set_tx_gain(board: Any, gain_db: float) -> float:
-    return _TX_GAINS[0].write(board._ctrl, gain_db)
+def set_tx_gain(board: Any, transmitter: int, gain_db: float) -> float:
+    return _TX_GAINS[transmitter].write(board._ctrl, gain_db)
 
 
-def check_tx_gain(board: Any, gain_db: float) -> None:
-    _TX_GAINS[0].read_back(board._ctrl, gain_db)
+def check_tx_gain(board: Any, transmitter: int, gain_db: float) -> None:
+    _TX_GAINS[transmitter].read_back(board._ctrl, gain_db)
 
 
 def silence(board: Any) -> None:

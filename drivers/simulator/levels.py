@@ -22,13 +22,14 @@ class Levels:
     reference_noise_var: float
 
 
-def levels_for(channel_power: float, snr_db: float, level_dbfs: float, samples: float) -> Levels:
+def levels_for(channel_power: float, snr_db: float, level_dbfs: float, samples: float, peak: float = 1) -> Levels:
     """Signal and noise together fill `level_dbfs`, as if the gain had been set with care.
 
+    A beam's signal may be `peak` times as strong as the mean one, and room is left for that.
     After `samples` are averaged, 1 / SNR = (noise / signal + reference noise / reference^2) / samples.
     """
     noise_share = samples * 10 ** (-snr_db / 10)
-    signal = FULL_SCALE**2 * 10 ** (level_dbfs / 10) / (1 + noise_share)
+    signal = FULL_SCALE**2 * 10 ** (level_dbfs / 10) / (peak + noise_share)
     unit = math.sqrt(signal / channel_power)
     reference = min(max(unit, _REFERENCE_RANGE[0]), _REFERENCE_RANGE[1])
     reference_var = max(reference**2 * min(noise_share, samples) / _REFERENCE_ADVANTAGE, _DITHER_VAR)

@@ -1,7 +1,8 @@
-"""From the end of each antenna's cable to each receiver: the switches, and what leaks through them."""
+"""From the end of each antenna's cable to each receiver: the switches and what leaks through them, or a beamformer."""
 
 import numpy as np
 
+from drivers.beamformers.beams import Beams
 from drivers.simulator.world import World
 from estimator.arrays import ComplexArray
 
@@ -28,4 +29,23 @@ class Network:
         np.add.at(signals[0], self._columns, leaked)
         signals[1:] = signals[0]
         signals[self._rows, self._columns] += at_ports - leaked
+        return signals
+
+
+class BeamNetwork:
+    """As `Network`, with a beamformer in place of the switches."""
+
+    def __init__(self, world: World, beams: Beams) -> None:
+        self._beams = beams
+        self.held = np.zeros((world.setup.receivers, len(beams.antennas)), complex)  # weights of a client's own
+
+    def row(self, state: int) -> int:
+        return state
+
+    def signals(self, at_ports: ComplexArray) -> ComplexArray:
+        """[antennas, tones] -> [states + 1, receivers, tones]. The last row is for the `held` weights."""
+        beams = self._beams
+        signals = np.zeros((len(beams.states) + 1, len(self.held), at_ports.shape[1]), complex)
+        signals[:-1, beams.receivers] = (beams.weights @ at_ports)[np.arange(len(beams.receivers)), beams.states]
+        signals[-1] = self.held @ at_ports
         return signals

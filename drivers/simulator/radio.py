@@ -7,7 +7,7 @@ import numpy as np
 from drivers.ad9361 import FULL_SCALE
 from drivers.simulator.elements import Elements
 from drivers.simulator.levels import levels_for
-from drivers.simulator.network import Network
+from drivers.simulator.network import BeamNetwork, Network
 from drivers.simulator.pilots import Repeated, Tone
 from drivers.simulator.scene import Scene, against_strongest
 from drivers.simulator.stepping import stepped
@@ -31,10 +31,15 @@ class Simulator:
         self._world, setup, settings = world, world.setup, world.settings
         self._rng = np.random.default_rng([seed, 2])
         self._scene = Scene(world, seed, place)
-        self._elements, self._network = Elements(world, world.wiring.antennas), Network(world)
+        self._elements = Elements(world, world.antennas)
+        self._network = BeamNetwork(world, world.beams) if world.beams else Network(world)
         self._references = np.setdiff1d(world.wiring.references, world.wiring.receivers)
         samples_per_tone = world.kept_samples / (len(world.comb.teeth) if world.comb else 1)
-        self._levels = levels_for(self._mean_power(), settings.snr_db, settings.level_dbfs, samples_per_tone)
+        # A beam adds its antennas' noise, and at best their amplitudes.
+        added = float(np.mean(np.sum(abs(world.beams.matrix) ** 2, axis=1))) if world.beams else 1.0
+        self._levels = levels_for(
+            added * self._mean_power(), settings.snr_db, settings.level_dbfs, samples_per_tone, peak=added
+        )
         self._dc = settings.dc_offset_counts * self._turns(setup.receivers)[:, None].astype(np.complex64)
         self._sweep_s = (1 if world.cycle else len(set(world.wiring.states))) * (
             setup.block_samples / setup.sample_rate_hz + _HOST_DELAY_S
@@ -56,6 +61,12 @@ class Simulator:
 
     def select(self, port: int) -> None:
         self._row = self._network.row(port)
+
+    def steer(self, weights: ComplexArray) -> None:
+        """Set a beamformer to [receivers, antennas] weights of any kind, as a client of the emulator may."""
+        assert isinstance(self._network, BeamNetwork)
+        self._network.held, self._row = weights, -1
+        self._show()
 
     def read(self) -> ComplexArray:
         rng, settings = self._rng, self._world.settings
@@ -129,7 +140,7 @@ class Simulator:
     def _show(self) -> None:
         """Work out what each receiver hears in each state, on each tone."""
         world, levels, pilot = self._world, self._levels, self._pilot
-        at_ports = np.zeros((len(world.wiring.antennas), len(pilot.users)), complex)
+        at_ports = np.zeros((len(world.antennas), len(pilot.users)), complex)
         at_reference = np.zeros(len(pilot.users), complex)
         rays = self._scene.with_scatter(self._paths)
         for user, loudness in enumerate(self._scene.loudness):
@@ -147,8 +158,8 @@ class Simulator:
         if world.reference_on_air and world.comb:
             self.truth = against_strongest(self._paths)
         else:
-            divisor = FULL_SCALE if world.cycle else at_reference[0] if world.reference_on_air else levels.reference
-            scale = levels.unit / (divisor or 1)
+            divisor = at_reference[0] if world.reference_on_air else levels.reference
+            scale = levels.unit / ((divisor or 1) if world.has_reference else FULL_SCALE)
             self.truth = tuple(replace(path, gain=path.gain * scale) for path in self._paths)
 
     def _mean_power(self) -> float:
@@ -160,7 +171,7 @@ class Simulator:
             steady = [path for path, fades in zip(paths, fading, strict=True) if path.user == user and not fades]
             apart = [[path] for path, fades in zip(paths, fading, strict=True) if path.user == user and fades]
             waves = (
-                channel_of(each, world.array, world.carrier_hz, world.wiring.antennas, tone_offsets_hz=tones)
+                channel_of(each, world.array, world.carrier_hz, world.antennas, tone_offsets_hz=tones)
                 for each in (steady, *apart)
             )
             powers.append(sum(float(np.mean(abs(wave) ** 2)) for wave in waves))

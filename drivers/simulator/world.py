@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 
+from drivers.beamformers.beams import Beams
 from drivers.comb import Comb
 from drivers.interface import RadioSetup
 from drivers.simulator.settings import SimulationSettings
 from drivers.switches.timed import Cycle
 from drivers.wiring import Wiring
 from estimator import Array
+from estimator.arrays import IntArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +24,15 @@ class World:
     comb: Comb | None = None  # None where the pilot is one tone
     reference_on_air: bool = False  # it is an ideal antenna at the array's centre, and not a cable
     cycle: Cycle | None = None  # of a switch that steps by itself
+    beams: Beams | None = None  # of a beamformer, which takes the place of the switches
+
+    @property
+    def antennas(self) -> IntArray:
+        return self.beams.antennas if self.beams else self.wiring.antennas
+
+    @property
+    def has_reference(self) -> bool:
+        return not (self.cycle or (self.beams and self.beams.is_paired))
 
     @property
     def users(self) -> int:

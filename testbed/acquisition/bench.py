@@ -3,15 +3,19 @@
 import atexit
 import logging
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from drivers import Radio, Switch
 from drivers.ad9361 import FULL_SCALE
+from drivers.beamformers.beams import Beams
+from drivers.beamformers.phaser import Phaser
 from drivers.interface import full_scale_of
 from drivers.interrupts import uninterrupted
-from drivers.opening import open_radio, open_switches
+from drivers.opening import open_phaser, open_radio, open_switches
+from drivers.pyadi.connecting import checked_uri
 from drivers.simulator.radio import Simulator
 from drivers.switches.tree import Tree
 from estimator import InputError, Place
@@ -48,6 +52,7 @@ class Bench:
     def __init__(self, rig: Rig, connection: Connection) -> None:
         self.rig, self.connection = rig, connection
         self.retries = 0
+        self.switch = Tree([], [()])  # none, until `open` finds one
         self._opened = ExitStack()
 
     def open(self) -> None:
@@ -56,16 +61,30 @@ class Bench:
         if connection.driver == "sim":
             self.radio = self.switch = Simulator(rig.world(connection.snr_db), connection.seed, connection.place)
             return
-        rig.check_live()
-        if rig.cycle and not rig.cycle.is_marked and connection.driver == "iio":
-            raise InputError("this radio's blocks start anywhere in a cycle, so switch[0].sequence needs a mark: -1")
+        _check_devices(rig, connection)
         with uninterrupted():  # or a transmitter could be left on with nobody to close it
             self.radio = open_radio(connection.driver, rig.setup, connection.uri)
             self._opened.callback(self.radio.close)
             atexit.register(self.close)  # for a second Ctrl-C that strikes just before `close` can hold it back
         self.full_counts = full_counts_of(self.radio.settings)
-        if not rig.cycle:
+        if rig.beams and rig.tables.beamformer:
+            lo_hz, transmits = rig.carrier_hz + rig.setup.lo_hz, rig.setup.tx_gain_db is not None
+            with uninterrupted():
+                self.switch = open_phaser(rig.tables.beamformer.uri, rig.beams, lo_hz, self.radio, transmits)
+                self._opened.callback(self.switch.close)
+        elif not rig.cycle:
             self.switch = Tree(open_switches(rig.tables.switch, self.radio, self._opened), rig.routes)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Of the radio and any beamformer, as read back."""
+        return {**self.radio.settings, **(self.switch.settings if isinstance(self.switch, Phaser) else {})}
+
+    @property
+    def beams(self) -> Beams | None:
+        """With the weights as they were really set."""
+        beams = self.rig.beams
+        return replace(beams, weights=self.switch.weights) if beams and isinstance(self.switch, Phaser) else beams
 
     def close(self) -> None:
         with uninterrupted():
@@ -108,3 +127,15 @@ class Bench:
             if self.retries in (1, 10, 100) or self.retries % 1000 == 0:
                 logging.getLogger(__name__).warning("the radio gave %s; reading again (retry %d)", fault, self.retries)
         raise ConnectionError(f"{READ_ATTEMPTS} reads in a row failed, the last with {fault}")
+
+
+def _check_devices(rig: Rig, connection: Connection) -> None:
+    """Refuse what cannot work on real devices, before any is touched."""
+    rig.check_live()
+    if rig.cycle and not rig.cycle.is_marked and connection.driver == "iio":
+        raise InputError("this radio's blocks start anywhere in a cycle, so switch[0].sequence needs a mark: -1")
+    if beamformer := rig.tables.beamformer:
+        if beamformer.kind != "phaser":
+            raise InputError(f'beamformer.kind is "simulated", which needs --driver sim, not {connection.driver}')
+        if not (connection.uri or "").startswith("ip:127.0.0.1:"):  # our emulator names its own Phaser
+            checked_uri(beamformer.uri, "beamformer.uri")

@@ -15,6 +15,7 @@ import numpy as np
 from drivers.simulator.radio import Simulator
 from drivers.switches.timed import Cycle
 from estimator import ChannelPath, InputError, Place, RunError, channel_of
+from estimator.arrays import ComplexArray
 from testbed.acquisition.bench import Bench, Connection
 from testbed.acquisition.demodulated import Demodulated, Doubts
 from testbed.acquisition.demodulation import demodulate
@@ -66,8 +67,10 @@ class _Live:
         self._failures = 0  # since the last whole sweep
         self._doubts = Doubts()
         bench.open()
-        self._settings = dict(bench.radio.settings)
-        radio = self._settings | (self._chip_phase() if len(set(rig.wiring.references)) > 1 else {})
+        self._settings = bench.settings
+        radio = self._settings | (
+            self._chip_phase() if len(set(rig.tables.radio.references) & set(rig.wiring.references)) > 1 else {}
+        )
         self.header = Header(
             rig.geometry,
             rig.antennas,
@@ -77,6 +80,7 @@ class _Live:
             radio,
             connection.seed,
             tone_offsets_hz=rig.comb.offsets_hz if rig.comb else None,
+            weights=beams.matrix if (beams := bench.beams) else None,
             tone_users=rig.comb.tone_users if rig.comb and rig.comb.users > 1 else None,
         )
         self._started_s: float | None = None
@@ -116,14 +120,14 @@ class _Live:
             numbering.drop(int(empty * stream.length / cycle.samples))
             empty = 0
             for index, heard in numbering.number(cycles, stream):
-                sweep = self._sweep(index, now_s, heard.start / stream.sample_rate_hz, heard.result)
-                yield replace(sweep, truth=sweep.truth and _turned_to(heard.anchor, sweep.truth, bench.rig))
+                yield self._sweep(index, now_s, heard.start / stream.sample_rate_hz, heard.result)
         raise RunError(f"no cycle of the switch was found in {empty} blocks in a row. {NO_CYCLE}")
 
     def _sweep(self, index: int, read_at_s: float, into_read_s: float, result: Demodulated) -> Sweep:
         bench, truth, self._failures = self._bench, None, 0
         if isinstance(bench.radio, Simulator):
             read_at_s, truth = bench.radio.time_s, bench.radio.truth
+            truth = truth if bench.rig.tables.radio.references else _in_phase_with(result.values, truth, bench.rig)
         if self._started_s is None:
             self._started_s = read_at_s + into_read_s
         self._doubts.tell(result.doubts)
@@ -161,13 +165,14 @@ class _Live:
                 cause = error.with_traceback(None)
                 bench.close()
                 continue
-            if changed := [key for key, value in self._settings.items() if bench.radio.settings.get(key) != value]:
+            if changed := [key for key, value in self._settings.items() if bench.settings.get(key) != value]:
                 raise RunError(f"{name} came back with another {' and '.join(changed)}; start a new capture")
             return
         raise RunError(f"lost the rig at {name}, and gave up after {allowed} attempts to reconnect: {cause}")
 
 
-def _turned_to(anchor: int, truth: tuple[ChannelPath, ...], rig: Rig) -> tuple[ChannelPath, ...]:
-    """The simulator's paths with a phase of 0 at the reading that the others are referred to."""
-    (wave,) = channel_of(truth, rig.geometry, rig.carrier_hz, rig.antennas[[anchor]])
-    return tuple(replace(path, gain=path.gain * complex(np.exp(-1j * np.angle(wave)))) for path in truth)
+def _in_phase_with(values: ComplexArray, truth: tuple[ChannelPath, ...], rig: Rig) -> tuple[ChannelPath, ...]:
+    """With no reference receiver, a sweep's common phase is arbitrary. The simulator's paths are given the same."""
+    true = channel_of(truth, rig.geometry, rig.carrier_hz, rig.antennas)
+    turn = np.exp(1j * np.angle(np.vdot(rig.beams.matrix @ true if rig.beams else true, np.nan_to_num(values))))
+    return tuple(replace(path, gain=path.gain * complex(turn)) for path in truth)

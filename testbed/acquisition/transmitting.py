@@ -32,6 +32,7 @@ def transmitter_setup(rig: Rig, user: int | None) -> RadioSetup:
         rig.setup,
         model="ad9361",
         rx_gain_db=(0.0,),
+        transmitter=0,
         tx_gain_db=rig.tables.pilot.tx_gain_db,
         waveform=waveform.conj() if rig.tables.radio.inverted else waveform,
     )

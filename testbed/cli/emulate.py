@@ -40,6 +40,8 @@ def command(
         stderr.print(printable(f"  testbed capture --rig {loaded.name} --uri {emulator.uri}"))
         for index, tcp_port in emulator.switch_ports.items():
             stderr.print(f"switch[{index}] is on TCP port {tcp_port}, where capture finds it by itself.")
+        if emulator.phaser_uri:
+            stderr.print(f"The Phaser is at {emulator.phaser_uri}, where capture finds it by itself.")
         while True:
             stop_if_asked()
             time.sleep(1)

@@ -11,6 +11,7 @@ from drivers.switches.settings import GpoSettings
 from estimator import InputError, RunError
 from testbed.acquisition.bench import Bench, Connection
 from testbed.doctor.band import show_band
+from testbed.doctor.beams import check_beams, check_elements, check_paired_freshness
 from testbed.doctor.cycle import check_cycle
 from testbed.doctor.finding import Finding
 from testbed.doctor.freshness import check_freshness
@@ -43,6 +44,10 @@ def examine(rig: Rig, connection: Connection) -> Generator[Finding, None, None]:
         yield Finding(check, True, _settings(bench))
         if rig.setup.model == "fmcomms5" and any(isinstance(each, GpoSettings) for each in rig.tables.switch):
             yield _UNCONFIRMED_GPO
+        if "beamformer_lo_hz" in bench.settings:
+            yield Finding(
+                "beamformer", True, f"a Phaser, with its LO at {bench.settings['beamformer_lo_hz'] / 1e9:g} GHz"
+            )
         check = "sweeps"
         if rig.cycle:
             yield (cycle := check_cycle(bench))
@@ -88,22 +93,29 @@ def _settings(bench: Bench) -> str:
 
 
 def _listen(bench: Bench, rng: np.random.Generator) -> Iterator[Finding]:
-    rig, heard = bench.rig, survey(bench, SWEEPS, rng)
-    yield Finding("sweeps", True, f"{SWEEPS}, each of {len(rig.antennas)} antennas; reads repeated: {bench.retries}")
+    rig, beams, heard = bench.rig, bench.beams, survey(bench, SWEEPS, rng)
+    readings = f"{heard.values.shape[1]} {'beams' if beams else 'antennas'}"
+    yield Finding("sweeps", True, f"{SWEEPS}, each of {readings}; reads repeated: {bench.retries}")
     yield (pilot := check_pilot(heard, rig))
     yield (clipping := check_clipping(heard, rig))
     usable = not math.isnan(heard.noise_var)  # in at least one dwell
     yield (snr := check_snr(heard, rig) if usable else Finding("pilot SNR", None, _LATER))
     # A faint reference or stale blocks make the phase wander too, which would be blamed on the scene.
     trusted = snr.passed
-    if not rig.cycle:  # which is timed by its own samples
+    if beams and beams.is_paired and usable:  # here stale blocks pass for noise, so a low SNR is no reason to skip
+        yield (fresh := check_paired_freshness(bench, rng))
+        trusted = trusted and fresh.passed
+    elif not rig.cycle:  # which is timed by its own samples
         yield (fresh := check_freshness(bench, heard, rng) if trusted else Finding("fresh blocks", None, _LATER))
         trusted = trusted and fresh.passed is not False
     yield (phase := check_phase(heard, rig) if trusted else Finding("phase", None, _LATER))
-    yield check_antennas(heard, rig) if trusted else Finding("dead antennas", None, _LATER)
+    if not trusted:
+        yield Finding("dead antennas", None, _LATER)
+    else:
+        yield check_elements(heard, rig, beams) if beams else check_antennas(heard, rig)
     if rig.comb and usable:
         yield show_band(heard, rig)
-    if all(each.passed for each in (pilot, clipping, snr, phase)):
-        yield check_ports(bench, heard, ~dead_antennas(heard), rng)
+    if not all(each.passed for each in (pilot, clipping, snr, phase)):
+        yield Finding("beams" if beams else "ports", None, _LATER)
     else:
-        yield Finding("ports", None, _LATER)
+        yield check_beams(heard, beams) if beams else check_ports(bench, heard, ~dead_antennas(heard), rng)

@@ -18,6 +18,14 @@ class Finding:
 
 
 def named(readings: IntArray, rig: Rig) -> str:
-    """The antennas at the first few of these places in the selection, as a rig file writes them."""
-    names = ", ".join(str(antenna_name(each, rig.geometry)) for each in rig.antennas[readings[:_MOST_NAMED]].tolist())
-    return names if len(readings) <= _MOST_NAMED else f"{names} and {len(readings) - _MOST_NAMED} more"
+    """The first few of these readings: beams, or antennas as a rig file writes them."""
+    return _first_few([f"beam {each}" for each in readings.tolist()]) if rig.beams else named_antennas(readings, rig)
+
+
+def named_antennas(places: IntArray, rig: Rig) -> str:
+    """By their places in the selection."""
+    return _first_few([str(antenna_name(each, rig.geometry)) for each in rig.antennas[places].tolist()])
+
+
+def _first_few(names: list[str]) -> str:
+    return ", ".join(names[:_MOST_NAMED]) + f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)

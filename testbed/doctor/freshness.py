@@ -14,7 +14,7 @@ READS = 5  # one more than the buffers that a kernel usually queues, so the last
 _MOST_PORTS = 6
 _UNLIKE_DEVIATIONS = 4  # with less between two ports, noise could make a new block look old
 _OLD_WITHIN = 0.4  # of the step between two ports; a switch that is still settling lands farther off
-_REMEDY = (
+STALE_REMEDY = (
     "The radio queues samples, or the switch moves late, so values belong to other antennas. Raise wiring.settle_s. "
     "If that does not help, the driver must drop that many blocks in each read."
 )
@@ -36,5 +36,7 @@ def check_freshness(bench: Bench, first: Survey, rng: np.random.Generator) -> Fi
     is_old = abs(values[:, 1:] - before) < _OLD_WITHIN * steps
     # A stale queue shows at every step, so the lower of two middle counts will do.
     if old := int(np.quantile(is_old.sum(axis=0)[unlike], 0.5, method="lower")):
-        return Finding("fresh blocks", False, f"{old} of {READS} blocks after a switch are the old port's", _REMEDY)
+        return Finding(
+            "fresh blocks", False, f"{old} of {READS} blocks after a switch are the old port's", STALE_REMEDY
+        )
     return Finding("fresh blocks", True, f"none of {READS} blocks after a switch is the old port's")

@@ -15,16 +15,25 @@ MIN_SNR_DB = 10.0
 MIN_REFERENCE_LEAD_DB = 6.0  # with less, the reference's noise is a good part of each value's
 MAX_WANDER_DEG = 5.0
 DEAD_DB = -20.0  # against the median antenna
+DEAD_REMEDY = "Check their cables, or list them in selection.dead. If they follow the source, they are only in a null."
 
 
 def check_pilot(survey: Survey, rig: Rig) -> Finding:
     lost = np.mean(survey.flags & Flag.PILOT_LOST > 0)
     if lost:
-        sender = "the transmitter" if rig.setup.tx_gain_db is None else "TX1's cable, pilot.tx_gain_db"
+        sender = (
+            "the transmitter"
+            if rig.setup.tx_gain_db is None
+            else f"TX{rig.setup.transmitter + 1}'s cable, pilot.tx_gain_db"
+        )
+        if not rig.tables.radio.references:
+            remedy = f"Check {sender}, carrier_hz, and the cables to the receivers."
+            return Finding("pilot", False, f"it is lost in {lost:.0%} of the sweeps", remedy)
         remedy = f"Check {sender}, radio.lo_hz, and the reference's cable to radio.references."
         return Finding("pilot", False, f"the reference lost it in {lost:.0%} of the dwells", remedy)
     where = f"from the places of its {len(rig.comb.bins)} tones" if rig.comb else "from the LO"
-    detail = f"{survey.pilot_hz / 1e3:+.1f} kHz {where}, {_db(survey.reference_snr):.0f} dB on the reference"
+    detail = f"{survey.pilot_hz / 1e3:+.1f} kHz {where}"
+    detail += f", {_db(survey.reference_snr):.0f} dB on the reference" * bool(rig.tables.radio.references)
     if not rig.comb and not NEAREST_PILOT * 0.9 <= abs(survey.pilot_hz) / rig.setup.sample_rate_hz <= 0.45:
         remedy = "That is too near DC or the band's edge. Move the transmitter's frequency, or radio.lo_hz."
         return Finding("pilot", False, detail, remedy)
@@ -45,11 +54,11 @@ def check_clipping(survey: Survey, rig: Rig) -> Finding:
 
 def check_snr(survey: Survey, rig: Rig) -> Finding:
     snr_db = _db(survey.powers.mean() / survey.noise_var)
-    detail = f"{snr_db:.1f} dB per antenna{' and tone' if rig.comb else ''}"
+    detail = f"{snr_db:.1f} dB per {'beam' if rig.beams else 'antenna'}{' and tone' if rig.comb else ''}"
     if snr_db < MIN_SNR_DB:
         remedy = "Raise the pilot's power, radio.rx_gain_db or radio.samples, and check the switch's power and cable."
         return Finding("pilot SNR", False, f"{detail}, below {MIN_SNR_DB:g} dB", remedy)
-    if _db(survey.reference_snr) < snr_db + MIN_REFERENCE_LEAD_DB:
+    if rig.tables.radio.references and _db(survey.reference_snr) < snr_db + MIN_REFERENCE_LEAD_DB:
         return Finding("pilot SNR", True, f"{detail}; a stronger reference would raise it")
     return Finding("pilot SNR", True, detail)
 
@@ -83,10 +92,7 @@ def dead_antennas(survey: Survey) -> BoolArray:
 def check_antennas(survey: Survey, rig: Rig) -> Finding:
     dead = dead_antennas(survey)
     if dead.any():
-        remedy = (
-            "Check their cables, or list them in selection.dead. If they follow the source, they are only in a null."
-        )
-        return Finding("dead antennas", False, named(np.flatnonzero(dead), rig), remedy)
+        return Finding("dead antennas", False, named(np.flatnonzero(dead), rig), DEAD_REMEDY)
     return Finding("dead antennas", True, f"none of {len(dead)}")
 
 

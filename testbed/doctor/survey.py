@@ -57,9 +57,16 @@ def _mean(values: ComplexArray | FloatArray) -> ComplexArray:
     return np.nansum(values, axis=0) / np.maximum(np.isfinite(values).sum(axis=0), 1)
 
 
+def turned_like(values: ComplexArray, model: ComplexArray) -> ComplexArray:
+    """Each of [sweeps, readings] with the common phase that brings it nearest to `model`."""
+    return values * np.exp(-1j * np.angle(np.nansum(values * model.conj(), axis=1, keepdims=True)))
+
+
 def survey(bench: Bench, count: int, rng: np.random.Generator) -> Survey:
     results, peaks = zip(*islice(_sweeps(bench, bench.rig, rng), count), strict=True)
     values = np.array([each.values for each in results]).reshape(count, len(results[0].values), -1)
+    if not bench.rig.tables.radio.references:  # then each sweep has a phase of its own
+        values = turned_like(values[..., 0], values[np.isfinite(values).sum(axis=(1, 2)).argmax(), :, 0])[..., None]
     users = [bench.rig.comb.tones_of(user) for user in range(bench.rig.comb.users)] if bench.rig.comb else [slice(None)]
     tones = max(users, key=lambda own: float(np.nansum(abs(values[..., own]) ** 2)))
     doubts = Counter(doubt for each in results for doubt in each.doubts)
@@ -78,7 +85,7 @@ def survey(bench: Bench, count: int, rng: np.random.Generator) -> Survey:
 def measure_again(bench: Bench, first: Survey, only: IntArray, count: int, rng: np.random.Generator) -> ComplexArray:
     """The means, on the first survey's best tone, of the antennas at `only` these places in the selection."""
     if bench.rig.cycle:  # it visits them all in any case
-        return survey(bench, count, rng).means[only, 0]
+        return turned_like(survey(bench, count, rng).means.T, first.means[:, 0])[0, only]
     rig = replace(bench.rig, wiring=bench.rig.wiring.subset(only))
     return _mean(np.array([first.on_best_tone(each.values) for each, _ in islice(_sweeps(bench, rig, rng), count)]))
 

@@ -21,6 +21,8 @@ _RECABLE = "the array has more antennas than ports, so move the cables: the list
 def available_antennas(rig: Rig, count: int) -> IntArray:
     """Those that have a cable, or can be given one, and are not dead. Refuses a count that they cannot meet."""
     array, tables = rig.geometry, rig.tables
+    if rig.beams:
+        raise InputError(f"{rig.name} has a beamformer, but a plan chooses the antennas to cable to a switch")
     ports = len(rig.routes) * len(tables.radio.receivers)
     wired: IntArray = np.arange(array.size)
     if tables.wiring.table:

@@ -8,6 +8,9 @@ from typing import Self
 from pydantic import Field
 
 from drivers import RadioSetup
+from drivers.beamformers import phaser
+from drivers.beamformers.beams import Beams
+from drivers.beamformers.settings import BeamformerSettings
 from drivers.comb import Comb
 from drivers.section import Section
 from drivers.simulator.settings import SNR_RANGE_DB, SimulationSettings
@@ -21,6 +24,7 @@ from estimator.arrays import IntArray
 from estimator.model.front_end import check_size
 from testbed.rig import timing
 from testbed.rig.array import ArraySection, antenna_numbers
+from testbed.rig.beams import beams_of, phaser_radio
 from testbed.rig.pilot import PilotSection, check_tone, comb_of
 from testbed.rig.radio import RadioSection, radio_setup
 from testbed.rig.selection import Selection
@@ -39,6 +43,7 @@ class Tables(Section):
     radio: RadioSection = Field(default_factory=RadioSection)
     pilot: PilotSection = Field(default_factory=PilotSection)
     switch: list[AnySwitch] = Field(default=[], max_length=MAX_SWITCHES)
+    beamformer: BeamformerSettings | None = None
     wiring: WiringSection = Field(default_factory=WiringSection)
     simulation: SimulationSettings = Field(default_factory=SimulationSettings)
 
@@ -54,12 +59,13 @@ class Rig:
     wiring: Wiring  # of the selected antennas
     comb: Comb | None = None  # None where the pilot is one tone
     cycle: Cycle | None = None  # of a switch that steps by itself
+    beams: Beams | None = None  # of a beamformer
 
     @classmethod
     def from_tables(cls, tables: Tables, text: str, name: str) -> Self:
         """Raises InputError, naming the key, where the tables do not fit together."""
         geometry = tables.array.geometry(tables.carrier_hz)
-        tables, cycle, block_samples = _timed(tables)
+        tables, cycle, block_samples = _timed(_with_beamformer(tables, geometry))
         radio = tables.radio
         setup = radio_setup(radio, tables.pilot, tables.carrier_hz, block_samples)
         if comb := comb_of(tables.pilot, setup, radio.samples):
@@ -70,8 +76,13 @@ class Rig:
             check_tone(setup)
         _check_gpo_pins(tables)
         routes = routes_of(tables.switch)
-        references = {each: each if cycle else radio.reference_of(each) for each in radio.receivers}
-        wiring = wire(tables.wiring.table, tables.selection, geometry, references, routes)
+        beams = None
+        if tables.beamformer:
+            beams = beams_of(tables.beamformer, tables.selection, geometry, tables.carrier_hz, radio, tables.pilot)
+            wiring, setup = beams.wiring(), replace(setup, transmitter=phaser.TRANSMITTER * beams.is_phaser)
+        else:
+            references = {each: each if cycle else radio.reference_of(each) for each in radio.receivers}
+            wiring = wire(tables.wiring.table, tables.selection, geometry, references, routes)
         _check_simulation(tables, geometry)
         if cycle:
             timing.check_sequence(cycle, wiring, geometry, name)
@@ -81,7 +92,7 @@ class Rig:
                 f"{MAX_SWEEP_SAMPLES:,}; lower them, or radio.sample_rate_hz"
             )
         _warn_of_idle_pilot_keys(tables.pilot, name)
-        return cls(name, text, tables, geometry, setup, routes, wiring, comb, cycle)
+        return cls(name, text, tables, geometry, setup, routes, wiring, comb, cycle, beams)
 
     @property
     def carrier_hz(self) -> float:
@@ -90,7 +101,7 @@ class Rig:
     @property
     def antennas(self) -> IntArray:
         """The ascending numbers of the selected antennas."""
-        return self.wiring.antennas
+        return self.beams.antennas if self.beams else self.wiring.antennas
 
     def check_live(self) -> None:
         if self.cycle and self.cycle.in_packets:
@@ -113,9 +124,20 @@ class Rig:
             self.cycle.kept if self.cycle else radio.samples,
             settings,
             self.comb,
-            radio.reference == "air" and not self.cycle,
+            radio.reference == "air" and bool(radio.references),
             self.cycle,
+            self.beams,
         )
+
+
+def _with_beamformer(tables: Tables, array: Array) -> Tables:
+    if tables.beamformer is None:
+        return tables
+    if tables.switch or tables.wiring.table:
+        raise InputError("beamformer takes the place of the switches, so leave out [[switch]] and wiring.table")
+    if tables.beamformer.kind != "phaser":
+        return tables
+    return tables.model_copy(update={"radio": phaser_radio(tables.radio, tables.beamformer, array, tables.carrier_hz)})
 
 
 def _timed(tables: Tables) -> tuple[Tables, Cycle | None, int]:

@@ -21,7 +21,7 @@ PLUTO = load_rig("pluto-4x4")
 @pytest.mark.parametrize(
     "rig",
     [
-        *map(load_rig, PRESETS),
+        *(rig for rig in map(load_rig, PRESETS) if rig.tables.radio.references),
         rig_with(radio={"inverted": True}),
         rig_with(radio={"inverted": True}, pilot={"source": "external"}, simulation={"frequency_offset_hz": 4e5}),
         rig_with(radio={"sample_rate_hz": 1e6, "rx_gain_db": [10, 40]}, pilot={"offset_hz": -70e3}),
@@ -64,8 +64,9 @@ def test_the_pilot_is_a_seamless_tone_at_half_scale_away_from_dc(monkeypatch):
     with emulating(rig) as emulator:
         monkeypatch.setattr(emulator.board, "transmit", sent.append)
         capture_from(emulator, rig, sweeps=1)
-    steps = np.roll(sent[0], -1) / sent[0]
-    assert abs(sent[0]) == pytest.approx(2**14, abs=1)
+    samples = sent[0][0] + 1j * sent[0][1]
+    steps = np.roll(samples, -1) / samples
+    assert abs(samples) == pytest.approx(2**14, abs=1)
     assert np.angle(steps) / (2 * np.pi) * 4e6 == pytest.approx(301e3, abs=600)
 
 

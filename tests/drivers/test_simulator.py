@@ -13,7 +13,7 @@ from testbed.sweep import Flag
 from tests.rigs import capture, rig_with, snr_db, true_values
 
 
-@pytest.mark.parametrize("preset", [name for name in PRESETS if "timed" not in name])
+@pytest.mark.parametrize("preset", [name for name in PRESETS if load_rig(name).tables.radio.references])
 @pytest.mark.parametrize("asked_db", [-10, 15, 40])
 def test_the_snr_is_met_and_reported(preset, asked_db):
     rig = load_rig(preset)

@@ -42,7 +42,6 @@ class Stream:
 class HeardCycle:
     start: float  # samples from the start of the stream
     period: float  # samples
-    anchor: int  # the reading whose phase is 0
     result: Demodulated
 
     def clock(self, cycle: Cycle) -> str:
@@ -153,7 +152,6 @@ class _Follower:
             HeardCycle(
                 start + row * period,
                 period,
-                anchor,
                 Demodulated(values[row], noise_var, flags[row], pilot_hz, means[row, :, None], snr[row], doubts),
             )
             for row, noise_var in enumerate(noise_vars.tolist())

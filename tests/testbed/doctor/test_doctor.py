@@ -31,6 +31,8 @@ def test_a_sound_rig_passes_every_check_over_the_wire(cli, preset):
     )
     if load_rig(preset).cycle:
         checks = checks.replace("fresh blocks,", "").replace("sweeps", "cycle,sweeps")
+    if load_rig(preset).beams:
+        checks = checks.replace("sweeps", "beamformer,sweeps").replace("ports", "beams")
     verdicts = [line[:20].strip() for line in lines if line[:20].strip() not in ("", "skip GPO pins", "ok   band")]
     assert verdicts == [f"ok   {check}" for check in checks.split(",")]
     assert verdict == "Ready."

@@ -1,0 +1,1 @@
+"""Analogue weights in place of a switch: their codebooks, and the Phaser CN0566."""
