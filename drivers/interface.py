@@ -61,6 +61,10 @@ class RadioSetup:
         }
 
 
+class SpoiltBlockError(TimeoutError):
+    """A block that is worth reading again. The message completes "the radio gave"."""
+
+
 class Radio(Protocol):
     """Receivers that sample together, set up and ready. Any OSError but a timeout means that the radio is lost."""
 

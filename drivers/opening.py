@@ -8,6 +8,7 @@ from drivers.beamformers.phaser import Phaser
 from drivers.interface import Radio, RadioSetup, Switch
 from drivers.plugins import load, radio_plugin, switch_plugin
 from drivers.pyadi.radio import IioRadio
+from drivers.soapy.radio import SoapyRadio
 from drivers.switches import settings as kinds
 from drivers.switches.gpio import GpioSwitch
 from drivers.switches.gpo import GpoSwitch
@@ -17,7 +18,7 @@ from estimator import InputError, RunError
 
 
 def open_radio(driver: str, setup: RadioSetup, uri: str | None) -> Radio:
-    radio_class = IioRadio if driver == "iio" else load(radio_plugin(driver))
+    radio_class = IioRadio if driver == "iio" else SoapyRadio if driver == "soapy" else load(radio_plugin(driver))
     return radio_class(setup, uri)
 
 

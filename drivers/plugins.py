@@ -10,7 +10,7 @@ from estimator import InputError, RunError
 
 def radio_plugin(name: str) -> EntryPoint:
     """It names a callable (setup: RadioSetup, uri: str | None) -> Radio."""
-    return _find("xl_testbed.radios", "--driver", name, ("sim", "iio"))
+    return _find("xl_testbed.radios", "--driver", name, ("sim", "iio", "soapy"))
 
 
 def switch_plugin(name: str, key: str) -> EntryPoint:

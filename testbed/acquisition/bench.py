@@ -12,7 +12,7 @@ from drivers import Radio, Switch
 from drivers.ad9361 import FULL_SCALE
 from drivers.beamformers.beams import Beams
 from drivers.beamformers.phaser import Phaser
-from drivers.interface import full_scale_of
+from drivers.interface import SpoiltBlockError, full_scale_of
 from drivers.interrupts import uninterrupted
 from drivers.opening import open_phaser, open_radio, open_switches
 from drivers.pyadi.connecting import checked_uri
@@ -40,6 +40,8 @@ class Connection:
     def __post_init__(self) -> None:
         if self.driver == "sim" and self.uri is not None:
             raise InputError("--uri names a radio, but --driver sim uses none; leave one of them out")
+        if self.driver == "iio" and (self.uri or "").startswith("driver="):
+            raise InputError(f"--uri is {self.uri}, as SoapySDR writes it; add --driver soapy")
         if self.driver != "sim" and self.snr_db is not None:
             raise InputError(f"--snr-db sets the simulator's noise, but the driver is {self.driver}; leave it out")
 
@@ -121,8 +123,8 @@ class Bench:
                 if np.shape(block) == shape:
                     return block
                 fault = f"a short block ({list(np.shape(block))} samples, not {list(shape)})"
-            except TimeoutError:
-                fault = "a timeout"
+            except TimeoutError as error:
+                fault = str(error) if isinstance(error, SpoiltBlockError) else "a timeout"
             self.retries += 1
             if self.retries in (1, 10, 100) or self.retries % 1000 == 0:
                 logging.getLogger(__name__).warning("the radio gave %s; reading again (retry %d)", fault, self.retries)
@@ -132,8 +134,12 @@ class Bench:
 def _check_devices(rig: Rig, connection: Connection) -> None:
     """Refuse what cannot work on real devices, before any is touched."""
     rig.check_live()
-    if rig.cycle and not rig.cycle.is_marked and connection.driver == "iio":
-        raise InputError("this radio's blocks start anywhere in a cycle, so switch[0].sequence needs a mark: -1")
+    if rig.cycle and not rig.cycle.is_marked:
+        if connection.driver == "iio":
+            raise InputError("this radio's blocks start anywhere in a cycle, so switch[0].sequence needs a mark: -1")
+        logging.getLogger(__name__).warning(
+            "switch[0].sequence has no mark, so the switch must start over with each block, as an Opera Cake does"
+        )
     if beamformer := rig.tables.beamformer:
         if beamformer.kind != "phaser":
             raise InputError(f'beamformer.kind is "simulated", which needs --driver sim, not {connection.driver}')

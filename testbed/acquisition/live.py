@@ -45,7 +45,7 @@ def open_live(
 ) -> Iterator[Source]:
     """A source of exactly `sweeps` whole sweeps, or endless for 0. Leaving silences the radio and frees it.
 
-    `driver` is "sim", "iio" or a plug-in's name. `place`, the main source's, is stored in each sweep, and the
+    `driver` is "sim", "iio", "soapy" or a plug-in's name. `place`, the main source's, is stored in each sweep, and the
     simulator puts its strongest path there.
     """
     if sweeps < 0:

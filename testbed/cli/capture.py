@@ -27,7 +27,7 @@ class Origin:
     rig: flags.RigName = None
     driver: Annotated[
         str | None,
-        Option(metavar="NAME", help="sim (default), iio (with --uri), replay (with --source), or a plug-in."),
+        Option(metavar="NAME", help="sim (default), iio or soapy (with --uri), replay (with --source), or a plug-in."),
     ] = None
     uri: flags.Uri = None
     source: Annotated[Path | None, Option(metavar="REC.h5", help="Replay this recording, with its own rig.")] = None

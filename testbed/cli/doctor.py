@@ -17,7 +17,7 @@ _VERDICTS = {True: ("ok", "green"), False: ("FAIL", "bold red"), None: ("skip", 
 def command(
     rig: RigName = None,
     uri: Uri = None,
-    driver: Annotated[str | None, Option(help="sim, iio or a plug-in; iio with --uri, and else sim.")] = None,
+    driver: Annotated[str | None, Option(help="sim, iio, soapy or a plug-in; iio with --uri, and else sim.")] = None,
     seed: Seed = None,
 ) -> None:
     """Check a rig, from the library to each antenna. Exit status 0 means ready."""

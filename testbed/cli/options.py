@@ -32,7 +32,9 @@ RigName = Annotated[
 Seed = Annotated[
     int | None, Option(metavar="N", min=0, max=2**63 - 1, show_default=False, help="Makes the run repeatable.")
 ]
-Uri = Annotated[str | None, Option("--uri", metavar="URI", help="The radio's libiio address, such as ip:192.168.2.1.")]
+Uri = Annotated[
+    str | None, Option("--uri", metavar="URI", help="The radio's address: ip:192.168.2.1, or driver=uhd for soapy.")
+]
 ElevationDeg = Annotated[float | None, quantity("--elevation-deg", "DEG", "The source's known elevation, -90 to 90.")]
 AzimuthDeg = Annotated[float | None, quantity("--azimuth-deg", "DEG", "The source's known azimuth; 90 is broadside.")]
 RangeM = Annotated[

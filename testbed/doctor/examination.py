@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Generator, Iterator
+from contextlib import closing
 from typing import Any
 
 import numpy as np
 
 from drivers.pyadi.connecting import checked_uri, connect, load_library
+from drivers.soapy import connecting as soapy
 from drivers.switches.settings import GpoSettings
 from estimator import InputError, RunError
 from testbed.acquisition.bench import Bench, Connection
@@ -32,8 +34,8 @@ _LATER = "not checked until the faults above are mended"
 
 def examine(rig: Rig, connection: Connection) -> Generator[Finding, None, None]:
     """Close the generator to stop early: that silences the radio."""
-    if connection.driver == "iio":
-        for finding in _reach(rig, checked_uri(connection.uri)):
+    if reach := {"iio": _reach_iio, "soapy": _reach_soapy}.get(connection.driver):
+        for finding in reach(rig, connection.uri):
             yield finding
             if not finding.passed:
                 return
@@ -63,8 +65,25 @@ def examine(rig: Rig, connection: Connection) -> Generator[Finding, None, None]:
         bench.close()
 
 
-def _reach(rig: Rig, uri: str) -> Iterator[Finding]:
+def _reach_soapy(rig: Rig, uri: str | None) -> Iterator[Finding]:
+    soapy.checked_arguments(uri)
     check = "library"
+    try:
+        library = soapy.load_library()
+        yield Finding(check, True, f"SoapySDR {library.getLibVersion()}")
+        check = "connection"
+        with closing(soapy.connect(uri)) as device:
+            name, count = (
+                f"{device.getDriverKey()} {device.getHardwareKey()}",
+                device.getNumChannels(library.SOAPY_SDR_RX),
+            )
+        yield Finding(check, True, f"{name}, with {count} receiver{'s' * (count != 1)}")
+    except RunError as error:
+        yield Finding(check, False, str(error))
+
+
+def _reach_iio(rig: Rig, given: str | None) -> Iterator[Finding]:
+    check, uri = "library", checked_uri(given)
     try:
         adi, iio = load_library(uri)
         yield Finding(check, True, f"libiio {iio.version[0]}.{iio.version[1]}, pyadi-iio {adi.__version__}")
@@ -88,7 +107,7 @@ def _settings(bench: Bench) -> str:
     gains = ", ".join(f"{gain:g}" for gain in found["rx_gain_db"])
     return (
         f"LO {found['lo_hz'] / 1e6:g} MHz, {found['sample_rate_hz'] / 1e6:g} MS/s, RX gains {gains} dB, "
-        f"TX gain {found['tx_gain_db']:g} dB"
+        f"TX gain {found['tx_gain_db']:g} dB{', timed bursts' * found.get('timed_bursts', False)}"
     )
 
 

@@ -19,7 +19,7 @@ from testbed.rig.model import Rig, Tables
 from testbed.rig.selection import warn_of_idle_keys
 from testbed.storage.text import read_text
 
-PRESETS = ("xl-28ghz", "pluto-4x4", "fmcomms5-8x16", "pluto-wideband-4x4", "pluto-timed-4x4", "phaser-8")
+PRESETS = ("xl-28ghz", "pluto-4x4", "fmcomms5-8x16", "pluto-wideband-4x4", "pluto-timed-4x4", "phaser-8", "soapy-4x4")
 MAX_RIG_BYTES = 2**20
 _MAX_KEY_PARTS = 64
 _ASSIGNMENT = re.compile(r"\b(\w++)([ \t]*+=[ \t]*+)(\[[^=#\"']*\]|[^,#{}\n\"']*+)")

@@ -21,7 +21,7 @@ PLUTO = load_rig("pluto-4x4")
 @pytest.mark.parametrize(
     "rig",
     [
-        *(rig for rig in map(load_rig, PRESETS) if rig.tables.radio.references),
+        *(rig for rig in map(load_rig, PRESETS) if rig.tables.radio.references and rig.setup.model != "other"),
         rig_with(radio={"inverted": True}),
         rig_with(radio={"inverted": True}, pilot={"source": "external"}, simulation={"frequency_offset_hz": 4e5}),
         rig_with(radio={"sample_rate_hz": 1e6, "rx_gain_db": [10, 40]}, pilot={"offset_hz": -70e3}),

@@ -21,7 +21,7 @@ def test_the_presets_are_ready_and_the_simulator_is_not_passed_off_as_a_radio(cl
     assert "No radio was checked" in cli("doctor", "--rig", preset).out
 
 
-@pytest.mark.parametrize("preset", PRESETS[1:])
+@pytest.mark.parametrize("preset", [name for name in PRESETS[1:] if "soapy" not in name])
 def test_a_sound_rig_passes_every_check_over_the_wire(cli, preset):
     with emulating(load_rig(preset)) as emulator:
         *lines, verdict = cli("doctor", "--rig", preset, "--uri", emulator.uri).out.splitlines()

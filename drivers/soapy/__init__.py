@@ -1,0 +1,1 @@
+"""Radios through SoapySDR, whose bindings are imported only when one is opened."""
