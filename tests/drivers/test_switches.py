@@ -244,7 +244,7 @@ def test_plugins_come_in_through_entry_points(tmp_path, monkeypatch):
     rig = rig_with(radio={"model": "other"}, switch=[{"kind": "relay", "ports": 16, "options": {"first": 1}}])
     assert capture(rig, 1, driver="lab")[0].values * 16 == pytest.approx(range(1, 17), abs=0.01)
     assert sys.modules["lab_plugin"].state["closed"] == ["switch", "radio"]
-    with pytest.raises(InputError, match="choose from sim, iio, broken, lab"):
+    with pytest.raises(InputError, match="choose from sim, iio, soapy, broken, lab"):
         capture(rig, driver="lap")
     with pytest.raises(RunError, match=r"broken .* cannot be loaded"):
         capture(rig, driver="broken")
