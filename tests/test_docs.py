@@ -16,7 +16,7 @@ import testbed
 from testbed.cli import COMMANDS
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```$", re.M | re.S)
 
 
@@ -43,8 +43,8 @@ def test_the_links_lead_somewhere(page):
 
 
 def test_the_manual_names_every_page_command_and_public_name():
-    readme, api = (ROOT / "README.md").read_text(), (ROOT / "docs/api.md").read_text()
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
-    assert [name for name in COMMANDS if f"`{name}`" not in (ROOT / "docs/commands.md").read_text()] == []
+    readme, api = (ROOT / "README.md").read_text(), (ROOT / "docs/reference/api.md").read_text()
+    assert [page.name for page in PAGES[1:] if f"(docs/reference/{page.name})" not in readme] == []
+    assert [name for name in COMMANDS if f"`{name}`" not in (ROOT / "docs/reference/commands.md").read_text()] == []
     for package in (estimator, calib, drivers, testbed):
         assert [name for name in package.__all__ if not getattr(package, name) or f"`{name}" not in api] == []
