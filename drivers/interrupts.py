@@ -19,7 +19,8 @@ def uninterrupted() -> Iterator[None]:
         yield
         return
     held: list[int] = []
-    usual = {each: signal.signal(each, lambda number, _: held.append(number)) for each in stop_signals()}
+    ours = [each for each in stop_signals() if signal.getsignal(each) is not None]  # a host's cannot be put back
+    usual = {each: signal.signal(each, lambda number, _: held.append(number)) for each in ours}
     try:
         yield
     finally:

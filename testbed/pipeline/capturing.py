@@ -69,5 +69,6 @@ def run_capture(opening: AbstractContextManager[Source], capture: Capture, job: 
                 stop_if_asked()
         finally:
             recorder.stop()
+            status.recorded = recorder.count  # one more, where Ctrl-C came while a sweep was being written
     if not status.recorded:
         raise InputError("the source holds no whole sweep, so nothing was recorded")

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Self
 
 from calib.hdf5 import open_hdf5, reading
+from drivers.interrupts import uninterrupted
 from estimator import InputError, RunError
 from testbed.recording.header import Part, check_header, read_header
 from testbed.recording.layout import row_type_for
@@ -44,7 +45,9 @@ class Recorder:
         check_header(header)
         check_names(self.path, force=force)
 
+    @uninterrupted()
     def append(self, sweep: Sweep) -> None:
+        """Ctrl-C waits for it: a sweep that a reader has seen must be counted, or `close` would cut it off."""
         try:
             if not self._fill(sweep):
                 self._start_file(sweep)

@@ -3,6 +3,7 @@
 import errno
 import os
 import shutil
+import signal
 import stat
 from pathlib import Path
 
@@ -125,3 +126,14 @@ def test_paths_may_be_text(tmp_path):
     assert load_calibration(name).gains.size
     with pytest.raises(InputError, match=r"none\.h5"):
         calib.load("none.h5")
+
+
+def test_ctrl_c_while_a_sweep_is_synced_does_not_cut_it_off(tmp_path, monkeypatch):
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with pytest.raises(KeyboardInterrupt), Recorder(path := tmp_path / "r.h5", HEADER, 100_000) as recorder:
+        recorder.append(sweep(0))
+        with monkeypatch.context() as patch:
+            patch.setattr(systems, "sync", lambda _: signal.raise_signal(signal.SIGINT))
+            recorder.append(sweep(1))
+    signal.signal(signal.SIGINT, usual)
+    assert indices(path) == [0, 1] and path.stat().st_size < 100_000
