@@ -12,6 +12,7 @@ from estimator.steering import nmse, spherical
 
 FOLDS = 8  # each fit lacks one reading in 8, and so is about 0.6 dB worse than the fit to all
 MIN_READINGS = 8
+_FEW_READINGS = 32  # with fewer, the loss of one may cost a method a whole path
 _DEVIATIONS = 2.0  # of the noise's own energy, within which the prediction error says nothing
 _FEWEST_STAND_INS = 8  # for any antenna, so that no single one decides
 
@@ -22,31 +23,54 @@ def held_out_nmse(snapshot: Snapshot, method: str = "joint", options: Options | 
     Each reading is predicted by a fit that lacks it, and the noise is taken off the error. That cannot show an error
     far below the noise, so within its margin the fits' spread over the whole array (the jackknife) decides.
     With no noise level, given or learned, the noise counts as error and the figure is an upper limit.
-    None where it cannot be told: with under `MIN_READINGS` readings, no path, or a method that needs many sweeps.
+    None where it cannot be told: with no readings to spare, no path, or a method that needs many sweeps.
     """
     if method in POOLING_METHODS:
         return None
     fitter = make_method(method, replace(options or Options(), independent=True))
     whole = fitter.estimate(snapshot)
-    snapshot = snapshot.without(whole.left_out)
+    snapshot = _mixed(snapshot.without(whole.left_out))
     readings = np.flatnonzero(snapshot.measured)
     if len(readings) < MIN_READINGS or not whole.paths:
         return None
     shares, represented = _shares(snapshot, readings)
     dealt = readings[np.argsort(shares[readings], kind="stable")]  # each fold gets its part of the antennas that count
     predicted, channel, moves = np.zeros(snapshot.values.shape, complex), whole.channel(), []
+    counts = []
     for fold in range(FOLDS):
         held, values = dealt[fold::FOLDS], snapshot.values.copy()
         values[held] = np.nan
         found = fitter.estimate(replace(snapshot, values=values))
         predicted[held] = _readings_of(found, snapshot)[held]
         moves.append(nmse(found.channel(), channel))
+        counts.append(len(found.paths))
+    if not min(counts) or (len(readings) < _FEW_READINGS and np.median(counts) < len(whole.paths)):
+        return None  # the method had no reading to spare, so these fits say nothing of the whole one
     # A fit that the noise moves a little shows one part in FOLDS - 1 of its error; one that jumps shows all of it.
     jackknife = float((FOLDS - 2) * np.median(moves) + np.mean(moves))
     error, margin = _prediction_error(snapshot, predicted, shares)
     if jackknife < error - margin or (represented and 0 < error + margin < jackknife):
         return max(error, margin)
     return jackknife
+
+
+def _mixed(snapshot: Snapshot) -> Snapshot:
+    """Beams as unitary mixtures of themselves, which hold the same, and leave the noise white.
+
+    A steered beam may hold nearly all of a path, which no fit without it could predict. A mixture holds an even share.
+    """
+    kept, is_white = snapshot.measured, snapshot.relative_noise is None
+    if snapshot.weights is None or not (is_white and kept.any() and np.isfinite(snapshot.values[kept]).all()):
+        return snapshot
+    turns = np.exp(2j * np.pi * np.random.default_rng(0).random(kept.sum()))
+
+    def mix(rows: ComplexArray) -> ComplexArray:
+        return np.ascontiguousarray(np.fft.fft(rows[kept].T * turns, norm="ortho").T)
+
+    response = snapshot.response
+    if response and response.matrix is not None:
+        response = replace(response, matrix=np.array([mix(each) for each in response.matrix]))
+    return replace(snapshot, values=mix(snapshot.values), weights=mix(snapshot.weights), response=response)
 
 
 def _shares(snapshot: Snapshot, readings: IntArray) -> tuple[FloatArray, bool]:

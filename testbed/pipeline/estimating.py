@@ -2,6 +2,7 @@
 
 import logging
 import math
+import sys
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, islice
@@ -52,7 +53,7 @@ class Estimation:
 
     def __post_init__(self) -> None:
         check_method(self.method)
-        if not isinstance(self.pool, Integral) or self.pool < 0:
+        if not isinstance(self.pool, Integral) or not 0 <= self.pool <= sys.maxsize:
             raise InputError(f"pool is {self.pool}, but must be a number of sweeps, or 0 for all")
         size = self.header.array.size
         for antenna in self.exclude:
@@ -132,7 +133,6 @@ class Estimation:
                     pools[user].add(snapshot)
                 else:
                     pools[user] = Pool(snapshot)
-                stop_if_asked()
             yield from (Scene(first, user, pools[user].mean(), pools[user].sweeps) for user in sorted(pools))
 
     def _pass_over(self, sweep: Sweep, user: int, fault: str) -> None:

@@ -27,7 +27,7 @@ class Reporter:
         # Lines of data on the same screen would tear a live view.
         self._live = not quiet and self._console.is_interactive and not (data_on_stdout and stdout.is_terminal)
         self._plain = not quiet and not data_on_stdout and not self._live
-        self.keeps_all = self._plain or bool(outputs.paths)  # whether every sweep's result is wanted
+        self.keeps_all = self._plain or bool(outputs.paths) or not estimation.pool  # whether every sweep is wanted
 
     @contextmanager
     def running(self, *, with_paths: bool = True) -> Iterator[None]:

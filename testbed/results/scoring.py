@@ -9,6 +9,7 @@ import numpy as np
 
 from estimator import ChannelPath, Estimate, Place, Snapshot, channel_of
 from estimator.geometry import angles_of
+from estimator.model.frame import Frame
 from estimator.precoding import beamforming_gain
 from estimator.steering import nmse
 
@@ -56,17 +57,17 @@ def score(estimate: Estimate, truth: Sequence[ChannelPath], aligned: bool = Fals
     if aligned and estimate.paths:
         rebuilt = rebuilt * np.vdot(rebuilt, true) / np.vdot(rebuilt, rebuilt)
     pairs = matches(estimate.paths, [as_seen(path, snapshot) for path in truth])
-    errors = [_errors(one, other) for one, other in pairs]
+    errors = [_errors(one, other, snapshot.frame()) for one, other in pairs]
     return Score(
         len(truth), len(estimate.paths), errors, nmse(rebuilt, true), beamforming_gain(rebuilt, true), len(true)
     )
 
 
-def _errors(found: ChannelPath, true: ChannelPath) -> tuple[float, float, float, float]:
+def _errors(found: ChannelPath, true: ChannelPath, frame: Frame) -> tuple[float, float, float, float]:
     range_m = found.range_m - true.range_m
     return (
-        found.elevation_rad - true.elevation_rad,
-        math.remainder(found.azimuth_rad - true.azimuth_rad, math.tau),
+        found.elevation_rad - true.elevation_rad if frame.sees_elevation else math.nan,
+        math.remainder(found.azimuth_rad - true.azimuth_rad, math.tau) if frame.sees_azimuth else math.nan,
         range_m if math.isfinite(range_m) else math.nan,
         _delay_error_s(found, true),
     )

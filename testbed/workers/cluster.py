@@ -1,6 +1,7 @@
 """Workers on a Dask cluster. Each must have this toolkit installed."""
 
 import logging
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
@@ -26,7 +27,9 @@ def on_cluster(work: Callable[[Job], Answer], address: str) -> Iterator[tuple[Su
     with distributed.utils.silence_logging_cmgr(logging.CRITICAL), _connect(distributed.Client, address) as client:
 
         def submit(job: Job) -> Callable[[], Answer]:
-            with _explaining(address):
+            with _explaining(address), warnings.catch_warnings():
+                # The job goes through the scheduler on purpose: it can then be given again if its worker is lost.
+                warnings.filterwarnings("ignore", "Sending large graph")
                 return partial(_answer_of, client.submit(work, job, pure=False), address)
 
         def count_workers() -> int:
@@ -57,7 +60,10 @@ def _explaining(address: str) -> Iterator[None]:
 
 
 def _connect(client_class: Callable[..., Any], address: str) -> Any:
+    from distributed.comm import get_address_host_port
+
     try:
+        get_address_host_port(address)  # a client takes half a minute to give up on what is no address
         return client_class(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
     except OSError:
         raise RunError(f"no Dask scheduler answers at {address}; start one with: dask scheduler") from None

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from estimator import Options, make_method
+from estimator import Array, ChannelPath, Options, Snapshot, channel_of, make_method
 from estimator.steering import nmse
 from estimator.validation import held_out_nmse
 from tests.estimator.paper.scenes import Scene
@@ -48,3 +48,12 @@ def test_where_it_cannot_be_told():
     assert held_out_nmse(snapshot, "correlation") is None
     assert held_out_nmse(snapshot.without(snapshot.antennas[5:])) is None
     assert held_out_nmse(replace(snapshot, values=0 * snapshot.values)) is None
+
+
+@pytest.mark.parametrize("count", [8, 32])
+def test_steered_beams_that_each_hold_a_whole_path_do_not_make_a_good_channel_look_bad(count):
+    rng, array, beams = np.random.default_rng(0), Array.half_wavelength(1, count, 1e10), np.fft.fft(np.eye(count))
+    true = channel_of([ChannelPath(0, 1.05), ChannelPath(0, 2.1, gain=0.3)], array, 1e10)
+    values = beams @ (true + 0.02 * rng.normal(size=(count, 2)) @ [1, 1j])
+    figure = held_out_nmse(Snapshot.from_grid(values, 1e10, array.spacing_m, count * 8e-4, weights=beams[:, None]))
+    assert (figure is None and count == 8) or figure < 1e-3

@@ -2,6 +2,8 @@
 
 import csv
 import json
+import signal
+import sys
 import threading
 import time
 from pathlib import Path
@@ -9,8 +11,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import testbed
 from testbed.cli import COMMANDS
 from testbed.pipeline import runs
+from tests.rigs import TESTBED, running
 
 PLUTO = ("--rig", "pluto-4x4", "--no-estimate", "--quiet")
 
@@ -47,6 +51,32 @@ def test_channels_of_two_shapes_are_refused_before_any_work(cli):
     cli("capture", "b.h5", "--sweeps", 1, "--no-estimate")
     assert "one shape" in cli("estimate", "a.h5", "b.h5", "--json", "p", "--channel", "h.npy", status=2).err
     assert not Path("p").exists() and len(origins(cli("estimate", "a.h5", "b.h5", "--json", "-").out)) == 2
+
+
+def test_a_scheduler_that_is_no_address_is_refused_at_once(cli):
+    pytest.importorskip("distributed")
+    cli("capture", "a.h5", *PLUTO, "--sweeps", 1)
+    assert "is not an address" in cli("estimate", "a.h5", "--scheduler", "127.0.0.1:port", status=2).err
+
+
+@pytest.mark.slow
+def test_follow_takes_a_slice_of_a_running_capture_and_then_ends(cli):
+    with running(*TESTBED, "capture", "r.h5", *PLUTO, "--sweeps", "0", "--sweeps-per-file", "7"):
+        while not Path("r.h5").exists():
+            time.sleep(0.05)
+        found = origins(cli("estimate", "r.h5", "--follow", "--sweeps", "5:300:50", "--json", "-").out)
+    assert [sweep for _, sweep in found] == list(range(5, 300, 50))
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send this signal to one process")
+@pytest.mark.slow
+def test_a_capture_that_is_stopped_still_gives_its_one_pool(cli):
+    with running(*TESTBED, "capture", "r.h5", *PLUTO[:2], "--sweeps", "0", "--pool", "0", "--json", "-") as capture:
+        while not Path("r.h5").exists() or len(testbed.open("r.h5")) < 20:
+            time.sleep(0.05)
+        capture.send_signal(signal.SIGINT)
+        lines, summary = capture.communicate(timeout=120)
+    assert origins(lines) == [("r.h5", 0)] and f"{len(testbed.open('r.h5')):,} sweeps with joint, in 1 pool" in summary
 
 
 @pytest.fixture

@@ -124,6 +124,7 @@ def test_a_crash_between_any_two_writes_leaves_only_whole_sweeps(cli):
 
 
 @POSIX
+@pytest.mark.slow
 def test_a_reader_that_stalls_does_not_hold_capture_back(cli):
     with running(*ENDLESS, "--json", "-") as process:
         process.stdout.readline()
@@ -142,6 +143,7 @@ def test_a_closed_pipe_ends_an_endless_capture(cli):
     assert sweeps_in("r.h5")
 
 
+@pytest.mark.slow
 def test_follow_sees_every_sweep_across_roll_overs(cli):
     with running(*ENDLESS, "--sweeps-per-file", "100", "--no-estimate") as capture:
         wait_for_sweeps("r.h5", 1)

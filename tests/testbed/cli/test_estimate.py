@@ -156,6 +156,7 @@ def test_version(cli):
 
 
 @pytest.mark.parametrize("method", ["joint", "antenna"])
+@pytest.mark.slow
 def test_the_run_that_compiles_gives_the_same_digits_as_later_ones(imported, tmp_path, method):
     imported(20)
     command = [*TESTBED, "estimate", "r.h5", "--method", method, "--independent", "--json", "-"]

@@ -101,6 +101,7 @@ main()
     assert (run.returncode, run.stderr, list(tmp_path.iterdir())) == (130, "", [])
 
 
+@pytest.mark.slow
 def test_a_study_stops_and_keeps_its_work(run_with):
     study = "study", "elevation-nmse", "--sweeps", "20", "--trials", "200", "--output", "."
     run = run_with("in_a_finaliser", "testbed.studies.checkpoint:Checkpoint.save", *study)
