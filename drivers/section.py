@@ -1,4 +1,4 @@
-"""The base of every table in a rig file."""
+"""The base of every table in a rig file. The text under each key is its entry in the manual: see docs/generate.py."""
 
 from difflib import get_close_matches
 from typing import Annotated, Any

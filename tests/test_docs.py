@@ -13,7 +13,10 @@ import calib
 import drivers
 import estimator
 import testbed
+from docs import generate
+from drivers.section import Section
 from testbed.cli import COMMANDS
+from testbed.rig.model import Tables
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
@@ -48,3 +51,17 @@ def test_the_manual_names_every_page_command_and_public_name():
     assert [name for name in COMMANDS if f"`{name}`" not in (ROOT / "docs/reference/commands.md").read_text()] == []
     for package in (estimator, calib, drivers, testbed):
         assert [name for name in package.__all__ if not getattr(package, name) or f"`{name}" not in api] == []
+
+
+def test_the_generated_pages_are_current():
+    stale = [path.name for path, text in generate.pages().items() if path.read_text(encoding="utf-8") != text]
+    assert not stale, f"the code has changed under {stale}; run: .venv/bin/python docs/generate.py"
+
+
+def test_every_rig_key_is_listed_and_described():
+    def kinds_of(base):
+        return {kind for child in base.__subclasses__() for kind in (child, *kinds_of(child))}
+
+    assert kinds_of(Section) == {section for _, section, _ in generate.RIG_TABLES}, "see RIG_TABLES in docs/generate.py"
+    for section in kinds_of(Section) - {Tables}:
+        assert list(generate.descriptions(section)) == list(section.__annotations__), "write a text under each key"

@@ -22,9 +22,13 @@ class Options(Section):
     """The rig's [radio.options]."""
 
     antenna: str | None = None
+    """The receivers' connector, by the device's name for it. By default, the device chooses."""
     tx_antenna: str | None = None
+    """The same for the transmitter."""
     timed: bool = True
+    """Whether to read each dwell as a timed burst, where the device has a clock."""
     lead_s: float = Field(default=5e-3, gt=0, le=_LONGEST_LEAD_S)
+    """How long before its start a burst is asked for."""
 
 
 class SoapyRadio:

@@ -18,7 +18,7 @@ _log = logging.getLogger(__name__)
 
 
 def run(commands: Mapping[str, Sequence[str]], arguments: list[str] | None) -> None:
-    app = _application(commands)
+    app = application(commands)
     prepare_streams()
     show_log_messages()
     try:
@@ -38,7 +38,7 @@ def run(commands: Mapping[str, Sequence[str]], arguments: list[str] | None) -> N
         sys.exit(INTERRUPTED)
 
 
-def _application(commands: Mapping[str, Sequence[str]]) -> typer.Typer:
+def application(commands: Mapping[str, Sequence[str]]) -> typer.Typer:
     app = typer.Typer(
         cls=GroupedCommands,
         help="Measure a wireless channel with a large antenna array and few receivers.",

@@ -16,15 +16,22 @@ Point = Annotated[list[Annotated[float, Field(ge=-1e6, le=1e6)]], Field(min_leng
 
 class Ring(Section):
     count: int = Field(ge=2, le=MAX_ANTENNAS)
+    """The number of antennas. Antenna 0 lies on +x, and the next ones follow toward +y."""
     radius_m: float = Field(gt=0, le=1e6)
+    """From the centre to each antenna."""
 
 
 class ArraySection(Section):
     rows: int | None = Field(default=None, ge=1, le=MAX_ANTENNAS)
+    """The rows of a grid; one row is a line array. An array has at most 65,536 antennas in all."""
     cols: int | None = Field(default=None, ge=1, le=MAX_ANTENNAS)
+    """The columns of a grid."""
     spacing_m: list[Annotated[float, Field(gt=0)]] | None = Field(default=None, min_length=2, max_length=2)
+    """A grid's pitch, `[vertical, horizontal]`: each 0.01 to 30 wavelengths, and by default half of one."""
     positions_m: list[Point] | None = Field(default=None, min_length=1, max_length=MAX_ANTENNAS)
+    """In place of a grid: `[[x, y, z], ...]`, for antennas anywhere. They are centred on their mean."""
     ring: Ring | None = None
+    """In place of a grid: a horizontal ring, such as `{ count = 8, radius_m = 0.08 }`."""
 
     @model_validator(mode="after")
     def _describe_one_array(self) -> Self:

@@ -38,6 +38,7 @@ class Tables(Section):
     """The whole file."""
 
     carrier_hz: float = Field(gt=0)
+    """The frequency on the air, from 1 MHz to 10 THz. Write it above the first table."""
     array: ArraySection
     selection: Selection = Field(default_factory=Selection)
     radio: RadioSection = Field(default_factory=RadioSection)

@@ -21,11 +21,20 @@ _NARROWEST_SPAN_SHARE = 4 * NEAREST_PILOT  # twice the gap round DC
 
 class PilotSection(Section):
     source: Literal["radio", "external"] = "radio"
+    """With `"radio"`, the radio sends the pilot from TX1. With `"external"`, it stays silent and another sends."""
     offset_hz: float | None = Field(default=None, ge=-1e10, le=1e10)
+    """How far a single tone lies from the LO, or for an outside transmitter from the carrier on the air. By default
+    1/16 of the sample rate. On either side, it must be at least 1/64 of the sample rate, and at most 0.4 of the sample
+    rate and of the bandwidth. The whole band is searched, so an outside transmitter need not be exact."""
     tx_gain_db: float = Field(default=-30.0, ge=SILENT_DB, le=0)
+    """The gain of the radio's transmitter."""
     tones: int = Field(default=1, ge=1, le=MAX_PILOT_TONES)
+    """More than one make a comb centred on the carrier, which gives delays. With several users, at most 1024."""
     span_hz: float | None = Field(default=None, gt=0, le=1e10)
+    """The widest that the comb may be, from first tone to last. By default 0.7 of the band. It must be 1/16 to 0.8 of
+    the sample rate, and at most 0.8 of the bandwidth."""
     users: int = Field(default=1, ge=1, le=MAX_USERS)
+    """How many transmitters send at once. They take the comb's tones in turn."""
 
 
 def check_tone(setup: RadioSetup) -> None:

@@ -17,20 +17,35 @@ _RECEIVERS = {"pluto": 2, "ad9361": 2, "fmcomms5": 4}
 
 class RadioSection(Section):
     model: Literal["pluto", "ad9361", "fmcomms5", "other"] = "ad9361"
+    """Use `"other"` for SoapySDR or a plug-in. The AD9361's ranges below then do not apply."""
     receivers: list[Receiver] = Field(default=[1], min_length=1)
+    """The receivers behind the switches. Each has its own copy of the switch tree, on the same controls."""
     references: list[Receiver] = Field(default=[0])
+    """The receivers that hear the fixed reference. An FMComms5 needs one on each chip in use."""
     reference: Literal["cable", "air"] = "cable"
+    """Whether the reference comes by cable or from an antenna. It matters only for a pilot of several tones."""
     lo_hz: float | None = Field(default=None, gt=0, le=1e13)
+    """What the radio tunes to: by default the carrier, and behind a converter its IF. AD9361: 70 MHz to 6 GHz."""
     inverted: bool = False
+    """Whether a converter mirrors the spectrum, as it does when its own LO is above the carrier."""
     sample_rate_hz: float = Field(default=4e6, ge=1e3, le=1e10)
+    """AD9361: 521 kHz to 61.44 MHz, and at most 30.72 MHz on a Pluto."""
     bandwidth_hz: float | None = Field(default=None, ge=1e3, le=1e10)
+    """The width of the analogue filter, by default the sample rate. AD9361: 200 kHz to 56 MHz."""
     rx_gain_db: list[Annotated[float, Field(ge=-200, le=200)]] = Field(default=[30.0], min_length=1)
+    """One number, or a list with one for each of the radio's receivers. The gain is always manual."""
     samples: int = Field(default=256, ge=64, le=MAX_DWELL_SAMPLES)
-    quadrature_tracking: bool = False  # it moves the phase while it runs
+    """The samples kept from each dwell. Twice as many give 3 dB more SNR. A sweep holds at most 2^26 in all."""
+    quadrature_tracking: bool = False
+    """The AD9361's running correction of IQ imbalance. It is off because it moves the phase while it runs."""
     rf_dc_tracking: bool = True
+    """The AD9361's running correction of DC offset at RF."""
     bb_dc_tracking: bool = True
+    """The same at baseband. All three corrections are recorded, and a calibration warns if one differs."""
     reconnects: int = Field(default=6, ge=0, le=100)
+    """How many times in a row to try again after a lost connection."""
     options: dict[str, Any] = Field(default={})
+    """Handed as it is to the SoapySDR driver or to a plug-in."""
 
     @field_validator("rx_gain_db", mode="before")
     @classmethod

@@ -17,12 +17,19 @@ _KEYS = {"cross": {"extra", "layout", "seed"}, "random": {"count", "seed"}, "all
 
 class Selection(Section):
     kind: Literal["cross", "random", "all", "list"] = "all"
+    """Which antennas are measured. A `"cross"` is row `rows // 2` and column `cols // 2` of a grid."""
     extra: int = Field(default=0, ge=0, le=MAX_ANTENNAS)
+    """For `"cross"`: how many more antennas to measure."""
     layout: Literal["scattered", "block"] = "scattered"
+    """For `"cross"`: the extra antennas are drawn at random, or form a square in the corner `[0, 0]`."""
     count: int | None = Field(default=None, ge=1, le=MAX_ANTENNAS)
+    """For `"random"`: how many antennas to draw."""
     antennas: list[Antenna] = Field(default=[])
+    """For `"list"`: the antennas, as `[[row, col], ...]`."""
     dead: list[Antenna] = Field(default=[])
+    """Antennas to leave out. One that was drawn at random is replaced by another, if the wiring has a port for it."""
     seed: Seed = 0
+    """Fixes the draw. The flag `--seed` never changes the selection, so a calibration stays valid."""
 
 
 def select(selection: Selection, array: Array) -> IntArray:

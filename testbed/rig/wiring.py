@@ -17,8 +17,10 @@ from testbed.rig.selection import Selection, select
 
 class WiringSection(Section):
     settle_s: float = Field(default=10e-6, ge=0, le=1)
-    # On each line: row and column or a free antenna's number, the receiver, then a port of each switch.
+    """Samples taken this soon after a switch has moved are dropped. Relays need about 20e-3."""
     table: list[Annotated[list[Index], Field(min_length=2)]] = Field(default=[])
+    """One `[row, col, receiver, port, ...]` for each antenna, with a port for each switch on the way to it. A free
+    antenna has its number in place of row and column. With no table, the antennas are wired in order."""
 
 
 def wire(
