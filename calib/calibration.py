@@ -89,6 +89,12 @@ class Calibration:
         """The richest of "gains", "coupling" and "patterns" that it holds."""
         return "patterns" if self.patterns else "gains" if self.coupling is None else "coupling"
 
+    def strongest_coupling_db(self) -> FloatArray:
+        """For each live antenna, how well it hears its strongest neighbour, against itself."""
+        coupling = np.eye(len(self.antennas)) if self.coupling is None else abs(self.coupling)
+        others = coupling / np.diag(coupling)[:, None] - np.eye(len(coupling))
+        return 20 * np.log10(others.max(axis=1)[self.gains != 0] + 1e-10)
+
     def gains_at(self, antennas: IntArray) -> ComplexArray:
         """The gains of any antennas: 0 where dead, NaN where not covered."""
         return self._picked(self.gains, antennas, np.nan)

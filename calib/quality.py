@@ -60,7 +60,8 @@ class Trust:
     directions: FloatArray  # [places, 3] unit vectors
     reach: float  # in direction cosine: a path farther than this from every place is outside
     inside: tuple[float, float]  # of the elevation and the azimuth
-    outside: tuple[float, float]
+    outside: float  # of either, at `far` from the nearest place and beyond
+    far: float
     inverse_range_std: float = 0.0  # per metre
     delay_std_s: float = 0.0
     ghost_share: float = 0.0  # of a path's power: the strongest false path that the calibration's error makes of it
@@ -74,9 +75,10 @@ class Trust:
         nearest = (toward @ slopes - offsets).max(axis=1).tolist()
         paths, warn, least = [], False, _MATTERS * abs(estimate.paths[0].gain)
         for path, along, nearness in zip(found, toward.tolist(), nearest, strict=True):
-            outside = math.hypot(*along) ** 2 - nearness > self.reach**2
-            warn |= outside and abs(path.gain) >= least
-            paths.append(self._widened(path, *(self.outside if outside else self.inside)))
+            apart = math.sqrt(max(math.hypot(*along) ** 2 - nearness, 0.0))
+            warn |= apart > self.reach and abs(path.gain) >= least
+            beyond = self.outside * min(apart / self.far, 1.0) if apart > self.reach else 0.0
+            paths.append(self._widened(path, *(max(each, beyond) for each in self.inside)))
         return replace(estimate, paths=tuple(paths), warnings=estimate.warnings + (OUTSIDE,) * warn)
 
     def _is_ghost(self, path: ChannelPath, estimate: Estimate) -> bool:

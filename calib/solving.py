@@ -82,8 +82,11 @@ def _gains(sightings: Sequence[Sighting]) -> tuple[Solution, Solution, tuple[tup
         miswired = slips.miswired(refined.scenes, refined.calibration)
     if miswired:
         swaps = name_swaps(stated.calibration.array, miswired)
-        if len(miswired) > len(stated.calibration.antennas) - 2:
-            raise InputError(f"cables seem to be swapped: {swaps}; mend the wiring, and record the places again")
+        if len(miswired) > len(stated.calibration.antennas) / 2:
+            raise InputError(
+                f"most antennas seem to be swapped: {swaps}. Check the order of the rows and columns in the wiring, "
+                "the places (azimuth 0 is past the last column), radio.inverted, and an import's phase convention"
+            )
         log.warning("Cables seem to be swapped: %s. These are left out; mend the wiring, and calibrate again.", swaps)
         stated = stated_gains([each.without([meant for meant, _ in miswired]) for each in sightings])
         refined = refined_gains(stated)

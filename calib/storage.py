@@ -126,9 +126,11 @@ def _patterns_in(file: h5py.File, antennas: int) -> Patterns:
 
 def _trust_in(file: h5py.File) -> Trust:
     axes, directions = (_table(file, f"trust/{name}", [None, 3]) for name in ("axes", "directions"))
-    inside, outside = (tuple(_table(file, f"trust/{name}", [2]).tolist()) for name in ("inside", "outside"))
+    up, across = _table(file, "trust/inside", [2]).tolist()
     numbers = {each.name: float(_table(file, f"trust/{each.name}", [])) for each in fields(Trust) if each.type is float}
-    return Trust(axes, directions, inside=inside, outside=outside, **numbers)
+    if min(numbers.values()) < 0 or not numbers["far"] or numbers["ghost_share"] >= 1:
+        raise InputError("'trust' holds a number that is out of its range; calibrate again")
+    return Trust(axes, directions, inside=(up, across), **numbers)
 
 
 def _quality_in(file: h5py.File) -> Quality:

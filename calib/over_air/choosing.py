@@ -22,6 +22,8 @@ _POLISHING_ROUNDS = 4
 _BETTER_DB = 0.5  # by which another round must predict the places better
 _CLEANER_DB = 2.0  # the same where echoes are taken off, as that also takes off some of the noise
 _AS_WELL = 1.1  # a ratio of two medians that chance alone often gives
+_MUCH_WORSE = 1.5
+_MOST_COUPLING_DB = -6.0  # more is a pattern in disguise, made of large terms that cancel only at the places
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,12 +57,13 @@ def choose(model: str, stated: Solution, refined: Solution) -> tuple[Solved, tup
     # Coupling and patterns look like echoes, so they are sought with the echoes left in. Strong echoes, or places that
     # are set out roughly, can hide them there; then they are sought again in what the refined gains leave.
     ladder, tried = _tried(Ladder.of(stated.scenes, stated.calibration), names)
-    if _winner(tried).model is None and not obstacle(names[1], plain.scenes, plain.calibration):
-        ladder, tried = _tried(Ladder.of(plain.scenes, plain.calibration), names)
-    best = _winner(tried) if model == "auto" else tried[-1]
+    if _winner(ladder, tried).model is None and not obstacle(names[1], plain.scenes, plain.calibration):
+        again = _tried(Ladder.of(plain.scenes, plain.calibration), names)
+        ladder, tried = (ladder, tried) if _winner(*again).model is None else again
+    best = _winner(ladder, tried) if model == "auto" else tried[-1]
     if best.model is not None and (polished := _polished(ladder, best)) is not ladder:
         ladder, tried = polished, [polished.tuned(name) for name in names]
-        best = _winner(tried) if model == "auto" else tried[-1]
+        best = _winner(ladder, tried) if model == "auto" else tried[-1]
     scores = tuple(map(ladder.score, tried))
     if best.model is None:
         return plain, scores
@@ -82,18 +85,20 @@ def _by_gains(solution: Solution) -> Solved:
 def _tried(ladder: Ladder, names: Sequence[str]) -> tuple[Ladder, list[Candidate]]:
     """Each of these models, without the places that none of them can explain."""
     tried = [ladder.tuned(name) for name in names]
-    kept = list(compress(ladder.scenes, ~_winner(tried).strays(tried[0])))
+    kept = list(compress(ladder.scenes, ~_winner(ladder, tried).strays(tried[0])))
     if len(kept) == len(ladder.scenes) or len({scene.sighting.place for scene in kept}) < LEAST_PLACES:
         return ladder, tried
     ladder = Ladder.of(kept, ladder.gains)
     return ladder, [ladder.tuned(name) for name in names]
 
 
-def _winner(tried: Sequence[Candidate]) -> Candidate:
-    """The richest that beats the best of the simpler ones."""
+def _winner(ladder: Ladder, tried: Sequence[Candidate]) -> Candidate:
+    """The richest that beats the best of the simpler ones, and that a real array could have."""
     best = tried[0]
     for candidate in tried[1:]:
-        best = candidate if candidate.beats(best) else best
+        coupling_db = np.median(ladder.calibration(candidate).strongest_coupling_db())
+        if candidate.beats(best) and coupling_db < _MOST_COUPLING_DB:
+            best = candidate
     return best
 
 
@@ -127,9 +132,13 @@ def _without_echoes(ladder: Ladder, so_far: Calibration) -> Ladder | None:
 
 
 def _does_as_well(plain: Solved, rich: Solved) -> bool:
-    """An echo that stays while the source moves can pass for a pattern. Gains with that echo then do no worse."""
+    """An echo that stays while the source moves can pass for a pattern. Gains with that echo then do no worse.
+
+    Nor may a model be taken that points much worse than gains, however well it predicts the readings.
+    """
     if not plain.trials or not rich.trials or _AS_WELL * len(plain.scenes) < len(rich.scenes):
         return False
     unexplained = [np.median([trial.unexplained for trial in each.trials]) for each in (plain, rich)]
-    pointing = [checking.pointing_deg(each.trials)[0] for each in (plain, rich)]
-    return bool(unexplained[0] < _AS_WELL * unexplained[1] and pointing[0] < _AS_WELL * pointing[1])
+    pointing = np.nan_to_num([checking.pointing_deg(each.trials)[0] for each in (plain, rich)], nan=180)
+    fits_as_well = unexplained[0] < _AS_WELL * unexplained[1]
+    return bool(pointing[0] * (1 / _AS_WELL if fits_as_well else _MUCH_WORSE) < pointing[1])

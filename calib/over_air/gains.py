@@ -25,8 +25,8 @@ KIND = "over the air"
 # An echo that is still in the gains shows at every other place as a weaker ghost. Allowing few paths at first removes
 # the echoes before their ghosts can be fitted.
 PATHS_BY_STAGE = (1, 2, 3, 5)
-_ROUNDS_PER_STAGE = (2, 25)
-_FITS_PER_STAGE = 150  # the more places there are, the less each ghost matters, and the fewer rounds are needed
+_ROUNDS_PER_STAGE = (1, 25)
+_FITS_PER_STAGE = 100  # the more places there are, the less each ghost matters, and the fewer rounds are needed
 _SETTLED = 0.04  # a change of the gains, as a share of their uncertainty, that no longer matters
 _EXACT = 1e-4
 _SIGNIFICANT = 9.0  # a gain's squared size over its variance; noise alone passes it once in 8000 antennas
@@ -142,9 +142,12 @@ def _fit(scenes: Sequence[Scene], left_out: BoolArray, data: ComplexArray, waves
         fit = fit_gains_behind(first.weights, data, waves)
     gains, variance, spectrum = fit.gains, fit.variance, None
     if np.isfinite(table := gains.reshape(-1, len(tones))).any(axis=0).sum() > 1:
-        gains, spectrum = reduced(table, fit.pulls.reshape(waves.shape), tones)
+        gains, spectrum = reduced(table, pulls := fit.pulls.reshape(waves.shape), tones)
         # The band averages the noise down, but the search for a delay picks its highest peak.
         variance = variance.reshape(table.shape).mean(axis=1) * (1 + math.log(len(tones))) / len(tones)
+        # An echo that the band cannot part from the source is the same on all tones, and is not averaged down.
+        pulls = np.sum(pulls * np.sign(np.nan_to_num(table)).conj(), axis=2) / len(tones)
+        variance = np.maximum(variance, np.sum(abs(pulls) ** 2, axis=0))
     elif len(tones) > 1:
         only = np.isfinite(table).any(axis=0).argmax()
         gains, variance = table[:, only], variance.reshape(table.shape)[:, only]

@@ -23,7 +23,7 @@ _MAX_MIXED_TERMS = 768  # behind beams, all antennas' terms are one system of eq
 _MAX_ANTENNAS = {"coupling": 1024, "patterns": 2**16}  # the estimator multiplies by the whole coupling matrix
 _LEAST_TERMS = 3
 _RIDGES = tuple(10.0 ** np.arange(-6, 2.1, 1))
-_LEAST_GAIN_DB = 0.3  # for less, a richer model is not worth the estimator's time
+_LEAST_GAIN_DB = 1.0  # a room's echoes, which change smoothly from place to place, can give less
 _SIGNIFICANT = 2.5  # standard errors of the gain between places
 
 
@@ -116,7 +116,7 @@ class Ladder:
         own, evidence = self._gains_from(used)
         terms = evidence.at(used).solve(self._features(candidate.model)[used], candidate.ridge, self._weights[used])
         gains = self.gains.gains.copy()
-        gains[gains != 0] *= own.ravel()
+        gains[gains != 0] *= own.ravel() / np.median(abs(gains[gains != 0] * own.ravel()))
         return candidate.model.added_to(replace(self.gains, gains=gains), terms.reshape(-1, terms.shape[-1]))
 
     def _gains_from(self, used: BoolArray) -> tuple[ComplexArray, Evidence]:
@@ -127,7 +127,6 @@ class Ladder:
         if (key := used.tobytes()) not in self._folds:
             ones = np.ones((np.count_nonzero(used), *self.evidence.projection.shape[1:], 1), complex)
             own = 1 + self.evidence.at(used).solve(ones, _RIDGES[0], self._weights[used])[..., 0]
-            own /= np.median(abs(own))
             self._folds[key] = own, self.evidence.beyond(own)
         return self._folds[key]
 

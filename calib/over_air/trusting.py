@@ -30,14 +30,15 @@ def trust_in(solved: Solved, uncertainty: float, scores: Sequence[Score]) -> Tru
     if not solved.trials:
         # The tilt that the gains' own errors give to a line of antennas, whose beam is sqrt(12) of its spread.
         tilt = uncertainty * beam_width(sightings) * math.sqrt(6 / readings) / math.tau
-        return Trust(axes, directions, _EVERYWHERE, (tilt, tilt), (tilt, tilt), ghost_share=ghost_share)
+        return Trust(axes, directions, _EVERYWHERE, (tilt, tilt), tilt, _EVERYWHERE, ghost_share=ghost_share)
     share = 1 / len(directions) if model == "gains" else _SHARE_OF_RICH
     up, across, inverse_range, delay_s = checking.added_deviations(solved.trials, share).tolist()
     outside = max(up, across)  # off a single cut, the angle across it is no surer than the one along it
     if len(directions) >= MANY_PLACES or model != "gains":  # with few, each held-out place is already outside
         outside = max(outside, *checking.added_deviations(_across_halves(solved, axes), share)[:2].tolist())
     reach = max(_usual_reach(directions @ axes.T), _LEAST_REACH[model])
-    return Trust(axes, directions, reach, (up, across), (outside, outside), inverse_range, delay_s, ghost_share)
+    far = max(float(np.linalg.norm(np.ptp(directions @ axes.T, axis=0))) / 4, reach)  # usual, from the other half
+    return Trust(axes, directions, reach, (up, across), outside, far, inverse_range, delay_s, ghost_share)
 
 
 def _across_halves(solved: Solved, axes: FloatArray) -> list[checking.Trial]:

@@ -16,6 +16,7 @@ from testbed.wording import counted
 Rows = Iterator[tuple[str, str]]
 
 _STILL_GAINING_DB = 1.0  # from half the places to all
+_ALL_ROUND_DEG = 60.001  # the widest gap between places: six in a circle
 _NARROW_BEAMS = 1.0  # places within one beam width share their echoes
 
 
@@ -33,6 +34,8 @@ def verdict_rows(calibration: Calibration) -> list[tuple[str, str]]:
         if calibration.trust:
             rows.append(("Directions", _directions(calibration.trust)))
         rows += [*_choice(calibration.model, quality), *_checks(quality)]
+        if calibration.model != "gains":
+            rows.append(("Limit", f"an echo that follows the source passes for {calibration.model} in these checks"))
     if calibration.trust and calibration.trust.ghost_share:
         below_db = -10 * math.log10(calibration.trust.ghost_share)
         rows.append(("Dynamic range", f"{below_db:.0f} dB: a path this far below a simultaneous one is dropped"))
@@ -62,8 +65,7 @@ def _findings(calibration: Calibration) -> Rows:
         yield "Cable delays", common + _delay_origin(calibration.quality)
         yield "Shared filter", f"{np.ptp(10 * np.log10(spectrum.shared_power(live))):.1f} dB from peak to dip"
     if calibration.coupling is not None:
-        others = abs(calibration.coupling / np.diag(calibration.coupling)[:, None] - np.eye(len(live)))[live]
-        strongest_db = 20 * np.log10(others.max(axis=1) + 1e-10)
+        strongest_db = calibration.strongest_coupling_db()
         usual, most = np.median(strongest_db), strongest_db.max()
         yield "Coupling", f"from an antenna's strongest neighbour: usually {usual:.1f} dB, at most {most:.1f} dB"
     if calibration.patterns and calibration.trust:
@@ -83,13 +85,14 @@ def _delay_origin(quality: Quality | None) -> str:
 def _directions(trust: Trust) -> str:
     elevations, azimuths = np.degrees([angles_of(*direction) for direction in trust.directions]).T
     azimuths = np.sort(azimuths)
-    last = int(np.diff(azimuths, append=azimuths[0] + 360).argmax())  # the arc ends at the widest gap
-    around = _span(azimuths[(last + 1) % len(azimuths)], azimuths[last])
-    return f"elevation {_span(elevations.min(), elevations.max())}, azimuth {around} deg"
+    gaps = np.diff(azimuths, append=azimuths[0] + 360)
+    last = int(gaps.argmax())  # the arc ends at the widest gap
+    around = "all round" if gaps[last] <= _ALL_ROUND_DEG else _span(azimuths[(last + 1) % len(gaps)], azimuths[last])
+    return f"elevation {_span(elevations.min(), elevations.max())}, azimuth {around}"
 
 
 def _span(first: float, last: float) -> str:
-    return " to ".join(dict.fromkeys(f"{round(each, 1) + 0.0:g}" for each in (first, last)))
+    return " to ".join(dict.fromkeys(f"{round(each, 1) + 0.0:g}" for each in (first, last))) + " deg"
 
 
 def _choice(model: str, quality: Quality) -> Rows:
@@ -143,8 +146,9 @@ def _checks(quality: Quality) -> Rows:
     figures = {"median": quality.median_pointing_deg, "worst": quality.worst_pointing_deg}
     said = [f"{name} {'unknown' if math.isnan(deg) else _figure(deg) + ' deg'}" for name, deg in figures.items()]
     missed = f"; no path was found at {quality.missed:,} of them" if quality.missed else ""
-    yield "Pointing error", f"{', '.join(said)}, {where}{missed}"
-    if quality.beams_spanned < _NARROW_BEAMS:
+    narrow = quality.beams_spanned < _NARROW_BEAMS
+    yield "Pointing error", f"{'at best: ' * narrow}{', '.join(said)}, {where}{missed}"
+    if narrow:
         yield (
             "Warning",
             f"the places span only {quality.beams_spanned:.2g} beam widths, so an echo that they share passes these "
