@@ -1,5 +1,6 @@
 """`testbed calibrate`, and how a calibration meets a recording."""
 
+import shutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from testbed.formats.hints import Hints
 from testbed.formats.registry import read_sweeps
 from testbed.recording import write_recording
 from testbed.sweep import Header, Sweep
+from tests.calib.benches import RING, TONES_HZ, Bench
 from tests.calib.worlds import ARRAY, CARRIER_HZ, World, mismatch_db
 
 RADIO = {"model": "pluto", "serial": "A1", "lo_hz": 2.4e9, "sample_rate_hz": 4e6, "rx_gain_db": [30, 30], "uri": "ip:a"}
@@ -198,6 +200,55 @@ def test_a_faulty_calibration_file_is_refused(stored, damage, message):
         damage(file)
     with pytest.raises(InputError, match=message):
         calibration_for(HEADER, stored)
+
+
+@pytest.mark.parametrize(
+    ("name", "table", "values", "message"),
+    [
+        ("calibration.h5", "coupling", np.eye(3), "has the shape"),
+        ("calibration.h5", "coupling", np.full((12, 12), np.inf), "not finite"),
+        ("calibration.h5", "positions_m", np.zeros((12, 3)), "coincide"),
+        ("calibration.h5", "spectrum/tone_offsets_hz", np.zeros(8), "ascending"),
+        ("calibration.h5", "spectrum", np.zeros(8), "is missing"),
+        ("calibration.h5", "trust/far", 0.0, "out of its range"),
+        ("calibration.h5", "trust/directions", np.zeros((0, 3)), "0 entries"),
+        ("calibration-patterns.h5", "patterns/heights", np.zeros((8, 999)), "has the shape"),
+        ("calibration-patterns.h5", "patterns/scale", h5py.ExternalLink("a.h5", "scale"), "link"),
+    ],
+)
+def test_a_faulty_part_of_version_2_is_refused(tmp_path, name, table, values, message):
+    path = shutil.copy(Path(__file__).parents[2] / "recordings/format-2" / name, tmp_path)
+    with h5py.File(path, "r+") as file:
+        del file[table]
+        file[table] = values
+    with pytest.raises(InputError, match=message):
+        load_calibration(path)
+
+
+def test_a_file_gets_version_2_only_where_it_needs_it(tmp_path):
+    for version, bench in ((1, Bench()), (2, Bench(tones_hz=TONES_HZ)), (2, Bench(RING))):
+        save_calibration(path := tmp_path / "cal.h5", bench.by_air(1))
+        with h5py.File(path) as file:
+            assert file.attrs["format_version"] == version
+
+
+@pytest.mark.parametrize(
+    ("made", "used", "words"),
+    [(None, TONES_HZ, "one tone"), (TONES_HZ, 2 * TONES_HZ, "-70 to +70 MHz, against"), (TONES_HZ, TONES_HZ + 1e7, "")],
+)
+def test_tones_beyond_the_calibrated_band_are_warned_of(tmp_path, caplog, made, used, words):
+    save_calibration(path := tmp_path / "cal.h5", Bench(ARRAY, made).by_air(1))
+    caplog.clear()
+    calibration_for(replace(HEADER, tone_offsets_hz=used), path)
+    assert words in caplog.text and bool(caplog.text) == bool(words)
+
+
+def test_ports_serve_free_antennas_but_no_richer_model(cli):
+    world = World(array=RING)
+    air = record("air.h5", world, world.places(1), header=Header(RING, np.arange(12), CARRIER_HZ, "sim"))
+    assert "12 free antennas" in cli("calibrate", write_ports(world.errors), air, "--output", "cal.h5").out
+    refused = cli("calibrate", "ports", "--base", "cal.h5", "--model", "coupling", "--output", "new.h5", status=2)
+    assert "needs recordings over the air" in refused.err
 
 
 def test_a_flipped_bit_in_the_gains_is_noticed(stored):

@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 import calib
+from estimator import Place
 from testbed import Recording, estimate_sweeps, load_rig
 from testbed.acquisition import replay
+from tests.calib.benches import LINE, RING, TONES_HZ, Bench, estimate
 
 RECORDINGS = Path(__file__).parents[2] / "recordings"
 VERSION_1 = RECORDINGS / "format-1"
@@ -49,6 +51,23 @@ def test_version_2_recording():
         snapshot = sweeps[2].snapshot(header, user)
         np.testing.assert_allclose(snapshot.values, snapshot.readings_of([true]), atol=0.05)
     assert sweeps[2].truth[1].visible.depth == 0.5
+
+
+@pytest.mark.parametrize(
+    ("name", "model", "bench"),
+    [
+        ("calibration.h5", "coupling", Bench(RING, TONES_HZ, coupling=0.2, dead=(5,))),
+        ("calibration-patterns.h5", "patterns", Bench(LINE, patterns=0.3)),
+    ],
+)
+def test_version_2_calibrations(name, model, bench):
+    calibration = calib.load(VERSION_2 / name)
+    assert (calibration.model, calibration.array, tuple(calibration.dead)) == (model, bench.array, bench.dead)
+    assert (calibration.quality.places, calibration.quality.scores[1].model) == (24, model)
+    found = estimate(calibration, bench.snapshot(bench.readings(Place.from_degrees(0, 71, 2.998))))
+    assert np.degrees(found.paths[0].azimuth_rad) == pytest.approx(71, abs=0.15) and found.explained > 0.999
+    assert found.paths[0].delay_s == (None if bench.tones_hz is None else pytest.approx(10e-9, abs=5e-11))
+    assert len(calibration.trust.directions) == 24
 
 
 @pytest.mark.parametrize(("name", "method"), [("xl-28ghz", "antenna"), ("moving", "joint"), ("fading", "correlation")])
