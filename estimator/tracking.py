@@ -76,11 +76,12 @@ class Tracked:
         """
         pairs = []
         for number, track in enumerate(self._tracks):
-            heading, absent = track.heading(), track.age > 1
+            reach, absent = 1 + math.hypot(*track.rate) * track.age, track.age > 1
             for index, (direction, delay) in enumerate(places):
-                turn = min(math.dist(direction, track.direction), math.dist(direction, heading))
-                if turn < 1 and ((lag := min(abs(delay - track.delay), 1)) < 1 or not absent):
-                    pairs.append((turn + 2 * lag + _ABSENCE_COST * absent, index, number))
+                if (turn := math.dist(direction, track.direction)) < reach:
+                    turn, lag = min(turn, math.dist(direction, track.heading())), min(abs(delay - track.delay), 1)
+                    if turn < 1 and (lag < 1 or not absent):
+                        pairs.append((turn + 2 * lag + _ABSENCE_COST * absent, index, number))
         ids: dict[int, int] = {}
         for _, index, number in sorted(pairs):
             track = self._tracks[number]

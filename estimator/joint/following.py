@@ -5,7 +5,7 @@ from estimator.joint.order.growing import grow, prune
 from estimator.joint.order.restarts import best_of_restarts
 from estimator.joint.problem import NO_PATHS, Fit, Problem
 
-_SEARCH_DEVIATIONS = 1.6  # of the residual above its recent level
+_SEARCH_DEVIATIONS = 2.0  # of the residual above its recent level
 _UPHEAVAL_DEVIATIONS = 4.0
 _SEARCH_EVERY = 16  # sweeps: a path too weak to raise the residual is found by then
 _AFRESH_EVERY = 256  # sweeps: a wrong minimum is left by then
@@ -28,14 +28,17 @@ class Follower:
     def fit(self, problem: Problem) -> Fit:
         if self._last is None:
             return from_nothing(problem)
-        fit = without_faults(prune(_carried(self._last, problem)))
+        fit, due = prune(_carried(self._last, problem)), self._count % _SEARCH_EVERY == 0
         excess = self._excess(fit)
+        if due or excess > _SEARCH_DEVIATIONS or fit.problem.left_out:
+            fit = without_faults(fit)
+            excess = self._excess(fit)
         if abs(excess) > _UPHEAVAL_DEVIATIONS or self._count % _AFRESH_EVERY == 0:
             fresh = from_nothing(problem)
             if fresh.problem.left_out != fit.problem.left_out:
                 return fresh
             return grow(fit) if fit.advantage_over(fresh) > 1 else fresh
-        return grow(fit) if excess > _SEARCH_DEVIATIONS or self._count % _SEARCH_EVERY == 0 else fit
+        return grow(fit) if excess > _SEARCH_DEVIATIONS or due else fit
 
     def remember(self, fit: Fit) -> None:
         steady = self._last is not None and abs(self._excess(fit)) <= _UPHEAVAL_DEVIATIONS

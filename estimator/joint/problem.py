@@ -36,6 +36,7 @@ class Problem:
             weights[:, left_out] = 0
         self.weights, self.data, self.count, self.scale = whiten(self.values, weights, 0.0)
         self.noise_unit = (self.scale / plan.weight_scale) ** 2  # a variance of 1 here, in the snapshot's units
+        self.effort = 0  # spent on fits so far: each costs about the square of its number of paths
         self.given_noise = self._scaled(snapshot.noise_var)
         self.noise_ceiling = self.given_noise or self._scaled(snapshot.learned_noise_var)
 
@@ -50,6 +51,7 @@ class Problem:
         paths, residual, energy, spent, covariance, figures = refine(
             self.plan.model, self.weights, self.data, self.count, start, hold
         )
+        self.effort += len(start) ** 2
         freedom = max(self.count - spent, 0.5)
         strengths, curvatures, shadows, _ = figures.tolist()
         figured = covariance, strengths, curvatures, shadows, figures[3]

@@ -11,6 +11,7 @@ _HELD_LOSS = 0.9  # and this share once refined, while the other paths are held 
 _LOOK_AHEAD, _FAR_AHEAD = 2, 8  # paths; the second while most of the energy is unexplained
 _NOTABLE = 1 / 12  # a path with this share of the residual may be one of several that hide each other
 _DOUBT = 1.2  # in thresholds: a path whose amplitude is no surer than this is tried without
+_MOST_DOUBTED = 3  # if these weakest are all needed, the stronger ones are too
 _SPREAD_PATHS = 9  # so many overlapping paths describe a spread source or a wrong start, and more will not help
 
 
@@ -40,7 +41,7 @@ def grow(fit: Fit, most: int | None = None) -> Fit:
 def prune(fit: Fit) -> Fit:
     """Drop each path that the others can do without."""
     doubt = _DOUBT * fit.problem.plan.threshold * fit.noise
-    for _, index in sorted((each, index) for index, each in enumerate(fit.strengths) if each < doubt):
+    for _, index in sorted((each, index) for index, each in enumerate(fit.strengths) if each < doubt)[:_MOST_DOUBTED]:
         if (fewer := fit.without_paths(index)).advantage_over(fit) > 0:
             return prune(fewer)
     for index in fit.shadowed:

@@ -8,22 +8,21 @@ a fit that leaves much, so it is then tried once more from nothing, with plane w
 """
 
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, takewhile
 
 import numpy as np
 
 from estimator.joint.fit.layout import DELAY, FAR, INVERSE_RANGE, without_gains
-from estimator.joint.order.growing import grow, is_spread, prune, unshadowed
+from estimator.joint.order.growing import grow, prune, unshadowed
 from estimator.joint.order.overlapping import overlapping
 from estimator.joint.order.splitting import splits
 from estimator.joint.problem import NO_PATHS, Fit
 
 _SUSPECT_DEVIATIONS = 2.0  # of the residual above the given noise
-_SPREAD_SHARE = 0.04  # of the energy: a spread source leaves more, and no other start will do better
+_MAX_EFFORT = 5000  # 200 fits of 5 paths. Of many paths it buys few, but they are of a rich room, where none would help
 _MUCH_NOISE = 3.0  # times the given noise, left in the residual
 _MUCH_SHARE = 0.1  # of the energy, where no noise is given
 _LITTLE_FREEDOM = 0.75  # of the number of readings
-_MANY_PATHS = 16  # a fit with more is of a rich room: another start costs as much again, and gains little
 _PLANE_WAVES = 8
 _ROUNDS = 8
 _RETRIES = 3
@@ -32,14 +31,16 @@ _SHAKES = 8
 
 def best_of_restarts(fit: Fit) -> Fit:
     problem = fit.problem
-    if fit.size > _MANY_PATHS or (fit.energy > _SPREAD_SHARE * problem.count and not fit.at_noise and is_spread(fit)):
-        return fit
-    if _may_be_astray(fit):
+
+    def is_affordable(_: object) -> bool:
+        return problem.effort < _MAX_EFFORT
+
+    if _may_be_astray(fit) and is_affordable(fit):
         rival = grow(prune(_with_plane_waves(problem.fit(NO_PATHS), _PLANE_WAVES)))
         fit = rival if rival.advantage_over(fit) > 1 else fit
-    for attempt in range(_ROUNDS):
+    for attempt in takewhile(is_affordable, range(_ROUNDS)):
         starts = chain(_other_starts(fit, attempt), splits(fit))
-        rivals = (prune(grow(prune(start), most=fit.size)) for start in starts)
+        rivals = (prune(grow(prune(start), most=fit.size)) for start in takewhile(is_affordable, starts))
         if better := next((rival for rival in rivals if rival.advantage_over(fit) > 1), None):
             fit = grow(better)
         elif attempt >= _RETRIES or not _nearly_there(fit):

@@ -20,8 +20,9 @@ _CLEAR = 10.0  # in thresholds: a group whose weakest path is this clear ends th
 def drop_scatter(fit: Fit) -> Fit:
     """Drop paths and shadows, the least distinct first, until the rest stand out. The strongest path always stays."""
     threshold = fit.problem.plan.threshold
-    groups = overlapping(fit.problem.aperture, fit.paths, _MOST_IN_A_GROUP + 1)
-    fading = [group for group in groups if min(fit.strengths[k] for k in group) < _CLEAR * threshold * fit.noise]
+    faint = {k for k, each in enumerate(fit.strengths) if each < _CLEAR * threshold * fit.noise}
+    groups = overlapping(fit.problem.aperture, fit.paths, _MOST_IN_A_GROUP + 1) if faint else []
+    fading = [group for group in groups if faint.intersection(group)]
     if spare := [index for group in fading for index in group[_MOST_IN_A_GROUP:]]:
         fit = fit.without_paths(*spare)
     while not fit.at_noise and (fit.size > 1 or fit.shadowed):

@@ -66,8 +66,9 @@ def row_sums(
 def promising(sums: FloatArray, usual: float, needed: float, peaks: FloatArray) -> IntArray:
     """The (ux offset, tile) pairs whose rows are worth combining, each as offset * T + tile.
 
-    The rows' magnitudes, added up, bound every cell of that ux. The bound must reach `needed`, and must either stand
-    above `usual`, the level that noise gives, or be among the highest. `peaks` [T] is raised to each tile's highest.
+    The rows' magnitudes, added up, bound every cell of that ux. The bound must reach `needed` and 60% of the highest,
+    and must stand above `usual`, the level that noise gives, unless it is among the highest. `peaks` [T] is raised to
+    each tile's highest.
     """
     rows, offsets, _, tiles = sums.shape
     bounds = np.zeros(offsets * tiles, np.float32)
@@ -83,7 +84,7 @@ def promising(sums: FloatArray, usual: float, needed: float, peaks: FloatArray) 
     highest = 0.0
     for t in range(tiles):
         highest = max(highest, peaks[t])
-    cut = max(needed, min(usual, 0.9 * highest))
+    cut = max(needed, 0.6 * highest, min(usual, 0.9 * highest))
     chosen, count = np.empty(len(bounds), np.int64), 0
     for index in range(len(bounds)):
         chosen[count] = index
