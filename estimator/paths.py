@@ -14,18 +14,23 @@ from estimator.geometry import Place
 class Visibility:
     """A path that reaches only part of the array: whole on one side of an edge, and `depth` times that on the other.
 
-    V(point) = depth + (1 - depth) / (1 + exp(-(point . toward - edge_m) / width_m))
+        V(point) = depth + (1 - depth) (1 + erf(z)) / 2,   z = exp(j fringes pi / 4) (point . toward - edge_m) / width_m
+
+    With no `fringes` that is a smooth step. With 1 it is the Fresnel pattern behind a knife edge.
     """
 
     toward: tuple[float, float, float]  # the unit vector across the edge, toward the side that the path reaches
     edge_m: float
     width_m: float
     depth: float
+    fringes: float = 0.0
 
-    def at(self, points: FloatArray) -> FloatArray:
+    def at(self, points: FloatArray) -> ComplexArray:
         """[antennas, 3] -> [antennas]."""
-        lit = (1 + np.tanh((points @ self.toward - self.edge_m) / (2 * self.width_m))) / 2
-        return self.depth + (1 - self.depth) * lit
+        from scipy.special import erf  # slow to import, and most runs have no shadow
+
+        beyond = (points @ self.toward - self.edge_m) / self.width_m
+        return self.depth + (1 - self.depth) * (1 + erf(beyond * np.exp(0.25j * np.pi * self.fringes))) / 2
 
 
 @dataclass(frozen=True, slots=True)

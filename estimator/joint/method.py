@@ -2,14 +2,15 @@
 
 from estimator.interface import Estimate, Options
 from estimator.joint.following import Follower, from_nothing
+from estimator.joint.order.dominant import dominant_wave
 from estimator.joint.order.scatter import drop_scatter
 from estimator.joint.order.too_near import look_nearer
 from estimator.joint.problem import Fit, Problems
 from estimator.joint.uncertainty.aliases import resolve_ambiguities
 from estimator.joint.uncertainty.holding import hold_unseen
-from estimator.joint.uncertainty.local_noise import LocalNoise, local_noise
+from estimator.joint.uncertainty.local_noise import LocalNoise, local_noise, with_faint_neighbours
 from estimator.joint.uncertainty.report import paths_of
-from estimator.joint.uncertainty.warnings import TOO_FEW, doubts, scatter_near_paths
+from estimator.joint.uncertainty.warnings import TOO_FEW, UNCONFIRMED, doubts, scatter_near_paths
 from estimator.noise import NoiseLearner
 from estimator.paths import ChannelPath
 from estimator.snapshot import Snapshot
@@ -33,12 +34,13 @@ class Joint:
             fit = look_nearer(fit)
         if fit.size < self._options.max_paths:  # at the user's limit, what is left over may well be paths
             fit = drop_scatter(fit)
-        fit, ambiguities = resolve_ambiguities(fit)
+        unconfirmed = dominant_wave(fit)
+        fit, ambiguities = resolve_ambiguities(unconfirmed or fit)
         noise = local_noise(fit)
         fit = hold_unseen(fit, noise)
         if self._follower:
             self._follower.remember(fit)
-        return _estimate_of(snapshot, fit, noise, ambiguities)
+        return _estimate_of(snapshot, fit, noise, [UNCONFIRMED, *ambiguities] if unconfirmed else ambiguities)
 
 
 def all_paths(snapshot: Snapshot, options: Options) -> tuple[ChannelPath, ...]:
@@ -50,7 +52,7 @@ def all_paths(snapshot: Snapshot, options: Options) -> tuple[ChannelPath, ...]:
     return paths_of(hold_unseen(fit, noise), noise)
 
 
-def _estimate_of(snapshot: Snapshot, fit: Fit, noise: LocalNoise, ambiguities: list[str]) -> Estimate:
+def _estimate_of(snapshot: Snapshot, fit: Fit, noise: LocalNoise, warnings: list[str]) -> Estimate:
     problem, left_out = fit.problem, snapshot.excluded
     level = min(fit.floor, problem.noise_ceiling or fit.floor)
     if problem.left_out:
@@ -60,10 +62,10 @@ def _estimate_of(snapshot: Snapshot, fit: Fit, noise: LocalNoise, ambiguities: l
         snapshot,
         "joint",
         spherical,
-        paths_of(fit, noise),
+        paths_of(fit, with_faint_neighbours(fit, noise)),
         level * problem.noise_unit if snapshot.noise_var is None else snapshot.noise_var,
         max(0.0, 1 - fit.energy / problem.count) if fit.size else 0.0,
-        (*doubts(fit, noise), *ambiguities),
+        (*doubts(fit, noise), *warnings),
         left_out,
         min(scattered / problem.count, 1.0),
     )

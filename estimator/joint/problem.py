@@ -8,7 +8,7 @@ import numpy as np
 from estimator.arrays import ComplexArray, FloatArray
 from estimator.interface import Options
 from estimator.joint.fit.envelopes import envelopes
-from estimator.joint.fit.layout import COLUMNS
+from estimator.joint.fit.layout import COLUMNS, GAIN_IM, GAIN_RE
 from estimator.joint.fit.readings import whiten
 from estimator.joint.fit.refine import ENERGY_FLOOR, refine
 from estimator.joint.plan import Plan, plan_for
@@ -18,7 +18,8 @@ _NEARLY_ALL = 0.9  # of the readings: while so many have a value, the plan for a
 _UNEXPLAINED_SHARE = 0.4
 _NOISE_DEVIATIONS = 4  # a residual this far above the given noise holds something else
 _NOISE_SLACK = 1.12  # and the given noise may itself be half a decibel off
-PLAINLY_ABOVE_NOISE = 2.0  # times the noise: more than any slip in its level
+_CLEAR = 10.0  # in thresholds
+_PLAINLY_ABOVE_NOISE = 2.0  # times the noise: more than any slip in its level
 NO_PATHS = np.empty((0, COLUMNS))
 
 
@@ -90,6 +91,22 @@ class Fit:
         return [k for k, each in enumerate(self.shadow_strengths) if each] if any(self.shadow_strengths) else []
 
     @property
+    def energies(self) -> list[float]:
+        """Of each path alone."""
+        return ((self.paths[:, GAIN_RE] ** 2 + self.paths[:, GAIN_IM] ** 2) * self.norms).tolist()
+
+    @property
+    def faint(self) -> list[int]:
+        """The paths that are not far above the threshold, and so may be the top of something that goes on below it."""
+        clear = _CLEAR * self.problem.plan.threshold * self.noise
+        return [k for k, each in enumerate(self.strengths) if each < clear]
+
+    @property
+    def is_plainly_above_noise(self) -> bool:
+        """Whether the noise is known or learned, and the residual surely holds more."""
+        return self.floor > _PLAINLY_ABOVE_NOISE * (self.problem.noise_ceiling or math.inf)
+
+    @property
     def is_mostly_unexplained(self) -> bool:
         return not self.at_noise and self.energy > _UNEXPLAINED_SHARE * self.problem.count
 
@@ -115,7 +132,7 @@ class Fit:
         if better.at_noise:
             return (rival.energy - self.energy) / better.noise
         noise = self.problem.noise_ceiling
-        if noise and (worse.size, better.size) == (0, 1) and worse.floor > PLAINLY_ABOVE_NOISE * noise:
+        if noise and (worse.size, better.size) == (0, 1) and worse.is_plainly_above_noise:
             return (rival.energy - self.energy) / min(noise, better.floor)
         return better.freedom * math.log(rival.energy / self.energy)
 

@@ -38,11 +38,11 @@ def wave_of(
 ) -> ComplexArray:
     """One path at unit gain, with its delay and its visibility. -> [antennas], or with tones [antennas, tones]."""
     detour_m, amplitude = detours(points, np.array([path.direction]), np.array([1 / path.range_m]))
-    if path.visible:
-        amplitude *= path.visible.at(points)[:, None]
     offsets_hz = np.zeros(1) if tone_offsets_hz is None else tone_offsets_hz
     turns = (carrier_hz + offsets_hz) * detour_m / LIGHT_M_S + offsets_hz * (path.delay_s or 0.0)
     wave = np.asarray(amplitude * np.exp(-2j * np.pi * turns), np.complex128)
+    if path.visible:
+        wave *= path.visible.at(points)[:, None]
     return wave[:, 0] if tone_offsets_hz is None else wave
 
 

@@ -15,12 +15,12 @@ from estimator.arrays import ComplexArray, FloatArray
 # The columns of a path's row. The first three are the unit vector toward the source.
 U0, U1, U2, INVERSE_RANGE, DELAY, GAIN_RE, GAIN_IM = range(7)
 # Its visibility, where EDGE_WIDTH is not 0. A negative width puts the shadow at the axis's positive end.
-EDGE, EDGE_WIDTH, DEPTH, EDGE_AXIS = range(7, 11)
-FAR, LEVEL = 11, 12  # 1 where the path is held at infinite range, or at elevation 0
-COLUMNS = 13
+EDGE, EDGE_WIDTH, FRINGES, DEPTH, EDGE_AXIS = range(7, 12)
+FAR, LEVEL = 12, 13  # 1 where the path is held at infinite range, or at elevation 0
+COLUMNS = 14
 
 # A path's unknowns, in the order of the normal equations. Each path has as many of them as it needs.
-BY_RE, BY_IM, BY_FIRST, BY_SECOND, BY_RANGE, BY_DELAY, BY_EDGE, BY_WIDTH, BY_DEPTH = range(9)
+BY_RE, BY_IM, BY_FIRST, BY_SECOND, BY_RANGE, BY_DELAY, BY_EDGE, BY_WIDTH, BY_FRINGES, BY_DEPTH = range(10)
 
 _VECTOR = 16
 
@@ -58,14 +58,19 @@ def padded_count(count: int) -> int:
 
 
 def padded(values: FloatArray, axis: int = -1) -> FloatArray:
-    widths = [(0, 0)] * values.ndim
-    widths[axis] = (0, -values.shape[axis] % _VECTOR)
-    return np.ascontiguousarray(np.pad(values, widths), float)
+    shape = list(values.shape)
+    shape[axis] = padded_count(shape[axis])
+    whole = np.zeros(shape)
+    whole[tuple(map(slice, values.shape))] = values
+    return whole
 
 
 def to_reals(values: ComplexArray) -> FloatArray:
     """[..., N] -> [..., 2 N], padded."""
-    return np.concatenate([padded(values.real), padded(values.imag)], axis=-1)
+    *rest, count = values.shape
+    halves = np.zeros((*rest, 2, padded_count(count)))
+    halves[..., 0, :count], halves[..., 1, :count] = values.real, values.imag
+    return halves.reshape(*rest, 2 * padded_count(count))
 
 
 def to_complex(values: FloatArray, count: int) -> ComplexArray:

@@ -13,6 +13,7 @@ from estimator.joint.fit.layout import (
     BY_DEPTH,
     BY_EDGE,
     BY_FIRST,
+    BY_FRINGES,
     BY_IM,
     BY_RANGE,
     BY_RE,
@@ -21,8 +22,10 @@ from estimator.joint.fit.layout import (
     DELAY,
     DEPTH,
     EDGE,
+    EDGE_AXIS,
     EDGE_WIDTH,
     FAR,
+    FRINGES,
     GAIN_IM,
     GAIN_RE,
     INVERSE_RANGE,
@@ -35,8 +38,10 @@ from estimator.joint.fit.layout import (
 HELD = 1e200  # a curvature of the cost that no gradient can move
 _STIFFNESS = 1e8  # of the spring that holds an unknown on its bound
 _LEAST_DEPTH = 1e-3  # the slopes are those of a logarithm, so a shadow is never quite black
-_SHARPEST_EDGE = 0.5  # radians: a sharper one falls between two antennas, where no slope can move it
-_SOFTEST_EDGE = 0.15  # of the array's diameter: a softer one is a tilt, which two close paths make too
+_SHARPEST_EDGE = 1.2  # radians: a sharper one falls between two antennas, where no slope can move it
+_SOFTEST_EDGE = 0.3  # of the array's diameter: a softer one is a tilt, which two close paths make too
+_EDGE_REACH = 0.9  # of the way from the centre to the array's end: past it, nothing would tell the unshadowed gain
+_MOST_FRINGES = 0.95  # a real edge's pattern leaves Fresnel's some zones away, so those are always damped
 
 
 @kernel
@@ -94,6 +99,7 @@ def moved(model: Model, paths: FloatArray, starts: IntArray, step: FloatArray) -
         if len(own) > BY_DEPTH:
             path[EDGE] += _allowed(model, path, BY_EDGE, own[BY_EDGE])
             path[EDGE_WIDTH] *= math.exp(_allowed(model, path, BY_WIDTH, own[BY_WIDTH]))
+            path[FRINGES] += _allowed(model, path, BY_FRINGES, own[BY_FRINGES])
             path[DEPTH] += _allowed(model, path, BY_DEPTH, own[BY_DEPTH])
     return after
 
@@ -104,10 +110,14 @@ def _allowed(model: Model, path: FloatArray, unknown: int, step: float) -> float
     if unknown == BY_RANGE:
         now, least, most = path[INVERSE_RANGE], 0.0, 0.0 if path[FAR] else model.nearest
     elif unknown == BY_EDGE:
-        now, least, most = path[EDGE], -model.diameter, model.diameter
+        now, least, most = path[EDGE], 0.0, 0.0
+        for place in model.points[int(path[EDGE_AXIS])]:
+            least, most = min(least, _EDGE_REACH * place), max(most, _EDGE_REACH * place)
     elif unknown == BY_WIDTH:
         now, least = math.log(abs(path[EDGE_WIDTH])), math.log(_SHARPEST_EDGE)
         most = math.log(_SOFTEST_EDGE * model.diameter)
+    elif unknown == BY_FRINGES:
+        now, least, most = path[FRINGES], 0.0, _MOST_FRINGES
     elif unknown == BY_DEPTH:
         now, least, most = path[DEPTH], _LEAST_DEPTH, 1.0
     else:

@@ -20,11 +20,11 @@ from estimator.joint.fit.layout import (
     BY_EDGE,
     BY_FIRST,
     BY_RANGE,
-    BY_WIDTH,
     DEPTH,
     EDGE,
     EDGE_AXIS,
     EDGE_WIDTH,
+    FRINGES,
     INVERSE_RANGE,
     U0,
     U1,
@@ -35,6 +35,8 @@ from estimator.joint.fit.layout import (
 # Taylor coefficients in the squared angle, highest first. Within a quarter turn they err by under 1e-11.
 _SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(7, -1, -1))
 _COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(8, -1, -1))
+# Formula 7.1.26 of Abramowitz and Stegun, highest power first.
+_ERFC_SCALE, _ERFC = 0.3275911, (1.061405429, -1.453152027, 1.421413741, -0.284496736, 0.254829592)
 
 
 @kernel
@@ -84,25 +86,49 @@ def describe(model: Model, path: FloatArray, shape: FloatArray, slopes: FloatArr
     for i in range(BY_DELAY, len(slopes)):
         for n in range(len(x)):
             slopes[i, 0, n], slopes[i, 1, n], slopes[i, 2, n] = 0.0, 0.0, -1.0 * (i == BY_DELAY)
-    if path[EDGE_WIDTH]:
-        _shadow(model.points[int(path[EDGE_AXIS])], path, size, slopes)
     if len(model.heights):
         _pattern(model, path, shape, slopes)
+    if path[EDGE_WIDTH]:
+        _shadow(model.points[int(path[EDGE_AXIS])], path, shape, slopes)
 
 
 @kernel
-def _shadow(across: FloatArray, path: FloatArray, size: FloatArray, slopes: FloatArray) -> None:
-    """Multiply by the path's visibility. The width's unknown is its logarithm."""
+def _shadow(across: FloatArray, path: FloatArray, shape: FloatArray, slopes: FloatArray) -> None:
+    """Multiply by the path's `Visibility`. The width's unknown is its logarithm."""
     edge, width, depth = path[EDGE], path[EDGE_WIDTH], path[DEPTH]
-    for n in range(len(size)):
+    cosine, sine = phasor(path[FRINGES] * math.pi / 4)
+    turn = complex(cosine, sine)
+    for n in range(len(across)):
         beyond = (across[n] - edge) / width
-        lit = 1 / (1 + math.exp(min(-beyond, 50.0)))
+        tail, bell = _erfc(abs(beyond) * turn)
+        lit = 1 - 0.5 * tail if beyond > 0 else 0.5 * tail
         visibility = depth + (1 - depth) * lit
-        size[n] *= visibility
+        size = complex(shape[1, n], shape[2, n]) * visibility
+        shape[1, n], shape[2, n] = size.real, size.imag
         if len(slopes) > BY_DEPTH:
-            rise = (1 - depth) * lit * (1 - lit) / visibility
-            slopes[BY_EDGE, 0, n], slopes[BY_WIDTH, 0, n] = -rise / width, -rise * beyond
-            slopes[BY_DEPTH, 0, n] = (1 - lit) / visibility
+            inverse = _inverse(visibility)
+            rise, dark = (1 - depth) / math.sqrt(math.pi) * bell * turn * inverse, (1 - lit) * inverse
+            by_unknown = rise * (-1 / width), rise * -beyond, rise * (0.25j * math.pi * beyond), dark
+            for i, slope in enumerate(by_unknown, BY_EDGE):
+                slopes[i, 0, n], slopes[i, 1, n] = slope.real, slope.imag
+
+
+@kernel
+def _erfc(z: complex) -> tuple[complex, complex]:
+    """erfc(z) and exp(-z^2), for z within 43 degrees of the positive real axis. The error is under 3e-4."""
+    squared = z * z
+    if squared.real > 30:
+        return 0j, 0j
+    cosine, sine = phasor(squared.imag)
+    bell, t, series = math.exp(-squared.real) * complex(cosine, -sine), _inverse(1 + _ERFC_SCALE * z), 0j
+    for coefficient in _ERFC:
+        series = (series + coefficient) * t
+    return series * bell, bell
+
+
+@kernel
+def _inverse(z: complex) -> complex:
+    return z.conjugate() * (1 / (z.real**2 + z.imag**2 + 1e-30))
 
 
 @kernel
@@ -127,7 +153,7 @@ def _pattern(model: Model, path: FloatArray, shape: FloatArray, slopes: FloatArr
         re, im = 1 + sums[0, n], sums[0, count + n]
         shape[1, n], shape[2, n] = shape[1, n] * re, shape[1, n] * im
         for i in range(2 if len(slopes) > BY_RANGE else 0):
-            slope = complex(sums[1 + i, n], sums[1 + i, count + n]) * complex(re, -im) * (1 / (re**2 + im**2 + 1e-30))
+            slope = complex(sums[1 + i, n], sums[1 + i, count + n]) * _inverse(complex(re, im))
             slopes[BY_FIRST + i, 0, n] += slope.real
             slopes[BY_FIRST + i, 1, n] += slope.imag
 

@@ -1,5 +1,7 @@
 """Adds and drops paths and shadows one at a time. Each must pay for itself against the detection threshold."""
 
+from collections.abc import Sequence
+
 from estimator.joint.fit.layout import EDGE_WIDTH, without_gains
 from estimator.joint.order.overlapping import overlapping
 from estimator.joint.problem import Fit
@@ -8,6 +10,7 @@ from estimator.joint.uncertainty.aliases import resolve_alias
 
 _GRID_LOSS = 0.65  # a path between the search's cells still shows this share of its energy
 _HELD_LOSS = 0.9  # and this share once refined, while the other paths are held still
+_STEP_LOSS = 0.3  # and a shadow this share as a plain step, since the path has bent itself to fit the part that is lit
 _LOOK_AHEAD, _FAR_AHEAD = 2, 8  # paths; the second while most of the energy is unexplained
 _NOTABLE = 1 / 12  # a path with this share of the residual may be one of several that hide each other
 _DOUBT = 1.2  # in thresholds: a path whose amplitude is no surer than this is tried without
@@ -20,7 +23,8 @@ def grow(fit: Fit, most: int | None = None) -> Fit:
 
     Judged against the residual, a path can look weak only because others are still in it, so look a little ahead.
     """
-    best, most, shortlist = fit, most or fit.problem.plan.max_paths, Shortlist()
+    first = best = fit
+    most, shortlist = most or fit.problem.plan.max_paths, Shortlist()
     for _ in range(3 * most):  # a step may add a shadow instead, and pruning can undo one
         ahead = _FAR_AHEAD if best.is_mostly_unexplained else _LOOK_AHEAD
         if fit.size > best.size + ahead or (not fit.at_noise and is_spread(fit)):
@@ -29,25 +33,33 @@ def grow(fit: Fit, most: int | None = None) -> Fit:
         if grown is None:
             break
         if grown.advantage_over(best) > 0:
-            best = grown = prune(grown)
+            best = grown = prune(grown, fit.strengths if fit is best else ())
             if grown.size <= fit.size and grown.evidence_over(fit) < 1:
                 break
         elif grown.at_noise or grown.energy > (1 - _NOTABLE) * fit.energy:
             break
         fit = grown
-    return best
+    return best if best is first or best.size < 2 else prune(best)
 
 
-def prune(fit: Fit) -> Fit:
-    """Drop each path that the others can do without."""
+def prune(fit: Fit, proven: Sequence[float] = ()) -> Fit:
+    """Drop each path that the others can do without. One is not tried again until its `proven` strength has halved."""
     doubt = _DOUBT * fit.problem.plan.threshold * fit.noise
-    for _, index in sorted((each, index) for index, each in enumerate(fit.strengths) if each < doubt)[:_MOST_DOUBTED]:
+    doubtful = [(each, index) for index, each in enumerate(fit.strengths) if each < doubt]
+    doubtful = [(each, index) for each, index in doubtful if index >= len(proven) or each < proven[index] / 2]
+    for _, index in sorted(doubtful)[:_MOST_DOUBTED]:
         if (fewer := fit.without_paths(index)).advantage_over(fit) > 0:
             return prune(fewer)
     for index in fit.shadowed:
         if fit.shadow_strengths[index] < doubt and (plainer := unshadowed(fit, index)).advantage_over(fit) > 0:
             return prune(plainer)
     return fit
+
+
+def with_shadow(fit: Fit, least: float) -> Fit | None:
+    """The fit with the likeliest shadow more, if a plain step there explains over `least`."""
+    start = fit.problem.plan.shadows.strongest(fit.paths, fit.envelopes[0], fit.norms, least) if fit.size else None
+    return None if start is None else fit.problem.fit(start)
 
 
 def unshadowed(fit: Fit, *indices: int) -> Fit:
@@ -78,6 +90,6 @@ def _one_more(fit: Fit, shortlist: Shortlist, may_add_path: bool) -> Fit | None:
             path, most = found, max(explained, masked)
         elif masked > most:
             path, most = plan.masked.path(fit.paths, *place), masked
-    if fit.size and (shadow := plan.shadows.strongest(fit.paths, fit.envelopes[0], fit.norms, most)) is not None:
-        return problem.fit(shadow)
-    return None if path is None else resolve_alias(fit.with_path(path), fit.size)[0]
+    grown = None if path is None else resolve_alias(fit.with_path(path), fit.size)[0]
+    shadowed = with_shadow(fit, _STEP_LOSS * most)
+    return shadowed if shadowed and (grown is None or shadowed.energy < grown.energy) else grown

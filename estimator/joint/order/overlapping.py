@@ -1,8 +1,9 @@
 """Groups paths whose beams overlap. Each group is a list of indices, with the strongest path first."""
 
 import math
-from collections.abc import Callable
 from itertools import combinations
+
+import numpy as np
 
 from estimator.arrays import FloatArray
 from estimator.joint.aperture import Aperture
@@ -12,50 +13,49 @@ _RANGE_RESOLUTION = 1.8  # the root-mean-square phase at which two curvatures ar
 
 
 def overlapping(aperture: Aperture, paths: FloatArray, least: int, *, along_line: bool = False) -> list[list[int]]:
-    """The chains of at least `least` paths that overlap in direction and in delay.
-
-    A path covers a beamwidth to each side, and more where it is near, as each antenna sees it in another direction.
-    With `along_line`, and where most antennas lie in one line, directions need overlap only along that line.
-    """
+    """The chains of at least `least` paths that overlap in direction and in delay."""
     if len(paths) < least:
         return []
-    rows, widths = paths.tolist(), aperture.beamwidths
-    one_line = along_line and aperture.is_mostly_one_line
-    axes = [axis for axis in widths if not one_line or axis in (aperture.long_axis, DELAY)]
-
-    def reach(path: list[float], axis: int) -> float:
-        spread = 0.0 if axis == DELAY else path[INVERSE_RANGE] * (1 - path[axis] ** 2) * math.pi / widths[axis]
-        return widths[axis] + spread
-
-    reaches = [[reach(path, axis) for axis in axes] for path in rows]
-
-    def overlap(i: int, j: int) -> bool:
-        return all(abs(rows[i][axis] - rows[j][axis]) < reaches[i][n] + reaches[j][n] for n, axis in enumerate(axes))
-
-    return _chains(rows, overlap, least)
+    return _chains(paths, overlapping_pairs(aperture, paths, along_line=along_line), least)
 
 
-def unresolved(aperture: Aperture, paths: FloatArray, least: int) -> list[list[int]]:
-    """The chains of at least `least` paths that lie within one resolution cell: in direction, delay and curvature."""
-    rows, widths = paths.tolist(), aperture.beamwidths.items()
+def overlapping_pairs(aperture: Aperture, paths: FloatArray, *, along_line: bool = False) -> list[tuple[int, int]]:
+    """A path covers a beamwidth to each side, and more where it is near, as each antenna sees it in another direction.
 
-    def too_close(i: int, j: int) -> bool:
-        one, other, squared = rows[i], rows[j], 0.0
-        for axis, width in widths:
-            if (squared := squared + ((one[axis] - other[axis]) / width) ** 2) >= 1:
-                return False
-        curve = (one[INVERSE_RANGE] - other[INVERSE_RANGE]) * float(aperture.curvature(paths[i, :3]))
-        return squared + (curve / _RANGE_RESOLUTION) ** 2 < 1
+    With `along_line`, and where most antennas lie in one line, directions need overlap only along that line.
+    """
+    rows, pairs = paths.tolist(), list(combinations(range(len(paths)), 2))
+    for axis, width in aperture.beamwidths.items():
+        if pairs and (axis in (aperture.long_axis, DELAY) or not (along_line and aperture.is_mostly_one_line)):
+            per_range = 0.0 if axis == DELAY else math.pi / width
+            reach = [width + per_range * row[INVERSE_RANGE] * (1 - row[axis] ** 2) for row in rows]
+            pairs = [(i, j) for i, j in pairs if abs(rows[i][axis] - rows[j][axis]) < reach[i] + reach[j]]
+    return pairs
 
-    return _chains(rows, too_close, least) if len(rows) >= least else []
 
-
-def _chains(rows: list[list[float]], linked: Callable[[int, int], bool], least: int) -> list[list[int]]:
-    chains = [[index] for index in range(len(rows))]  # each path's
+def unresolved(aperture: Aperture, paths: FloatArray, least: int, cells: float = 1.0) -> list[list[int]]:
+    """The chains of at least `least` paths that lie within so many resolution cells, of direction, delay and range."""
+    rows, pairs = paths.tolist(), []
     for i, j in combinations(range(len(rows)), 2):
-        if chains[i] is not chains[j] and linked(i, j):
+        one, other, squared = rows[i], rows[j], 0.0
+        for axis, width in aperture.beamwidths.items():
+            if (squared := squared + ((one[axis] - other[axis]) / width) ** 2) >= cells**2:
+                break
+        else:
+            curve = (one[INVERSE_RANGE] - other[INVERSE_RANGE]) * float(aperture.curvature(paths[i, :3]))
+            pairs += [(i, j)] * (squared + (curve / _RANGE_RESOLUTION) ** 2 < cells**2)
+    return _chains(paths, pairs, least)
+
+
+def _chains(paths: FloatArray, pairs: list[tuple[int, int]], least: int) -> list[list[int]]:
+    if len(pairs) < least - 1:
+        return []
+    chains = [[index] for index in range(len(paths))]  # each path's
+    for i, j in pairs:
+        if chains[i] is not chains[j]:
             joined = chains[i] + chains[j]
             for member in joined:
                 chains[member] = joined
+    sizes = np.hypot(paths[:, GAIN_RE], paths[:, GAIN_IM]).tolist()
     long = (chain for index, chain in enumerate(chains) if len(chain) >= least and chain[0] == index)
-    return [sorted(chain, key=lambda i: -math.hypot(rows[i][GAIN_RE], rows[i][GAIN_IM])) for chain in long]
+    return [sorted(chain, key=lambda i: -sizes[i]) for chain in long]

@@ -36,7 +36,7 @@ def best_of_restarts(fit: Fit) -> Fit:
         return problem.effort < _MAX_EFFORT
 
     if _may_be_astray(fit) and is_affordable(fit):
-        rival = grow(prune(_with_plane_waves(problem.fit(NO_PATHS), _PLANE_WAVES)))
+        rival = grow(prune(with_plane_waves(problem.fit(NO_PATHS), _PLANE_WAVES)))
         fit = rival if rival.advantage_over(fit) > 1 else fit
     for attempt in takewhile(is_affordable, range(_ROUNDS)):
         starts = chain(_other_starts(fit, attempt), splits(fit))
@@ -67,7 +67,7 @@ def _other_starts(fit: Fit, seed: int) -> Iterator[Fit]:
     suspect = noise is not None and fit.excess(noise) > _SUSPECT_DEVIATIONS
     groups = overlapping(aperture, fit.paths, least=2 if suspect else 3, along_line=True)
     for group in groups:
-        yield _with_plane_waves(fit.without_paths(*group), 2)
+        yield with_plane_waves(fit.without_paths(*group), 2)
     for group in overlapping(aperture, fit.paths, least=2, along_line=True) if fit.shadowed else ():
         if shadowed := set(group) & set(fit.shadowed):  # two close paths also beat, so that one end looks dark
             yield unshadowed(fit, *shadowed)
@@ -80,7 +80,7 @@ def _other_starts(fit: Fit, seed: int) -> Iterator[Fit]:
             yield min((_shaken(fit, group, kept, rng) for _ in range(_SHAKES)), key=lambda each: each.energy)
 
 
-def _with_plane_waves(fit: Fit, most: int) -> Fit:
+def with_plane_waves(fit: Fit, most: int) -> Fit:
     """Add up to `most` paths, which may curve only once all are there."""
     problem, first = fit.problem, fit.size
     while fit.size < min(first + most, problem.plan.max_paths) and not (fit.at_noise and fit.size >= first + 2):

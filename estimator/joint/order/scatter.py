@@ -5,32 +5,42 @@ piled up round the strong paths, in the very places where the next path would be
 of the residual near it.
 """
 
-import math
-
-from estimator.joint.fit.layout import GAIN_IM, GAIN_RE
 from estimator.joint.order.growing import unshadowed
-from estimator.joint.order.overlapping import overlapping
+from estimator.joint.order.overlapping import overlapping_pairs, unresolved
 from estimator.joint.problem import Fit
 from estimator.joint.uncertainty.local_noise import local_noise
 
-_MOST_IN_A_GROUP = 3  # a spread source has too few looks for more paths to leave any trace of it
-_CLEAR = 10.0  # in thresholds: a group whose weakest path is this clear ends there, and so is no scatter
+_GROUP_CELLS = 2.5  # the paths that fill a spread source lie within so many resolution cells of their neighbours
+_MOST_IN_A_GROUP = 3  # it has too few looks for more paths to leave any trace of it, so the rest go untested
+_LEADING_SHARE = 0.03  # of the strongest path's energy: 15 dB down, below which an imperfect array makes ghosts
+_DEAR = 4.0  # in thresholds: a path whose loss costs this much only looked weak, beside a close neighbour
 
 
 def drop_scatter(fit: Fit) -> Fit:
-    """Drop paths and shadows, the least distinct first, until the rest stand out. The strongest path always stays."""
+    """Drop paths and shadows, the least distinct first, until the rest stand out. A leading path always stays."""
     threshold = fit.problem.plan.threshold
-    faint = {k for k, each in enumerate(fit.strengths) if each < _CLEAR * threshold * fit.noise}
-    groups = overlapping(fit.problem.aperture, fit.paths, _MOST_IN_A_GROUP + 1) if faint else []
-    fading = [group for group in groups if faint.intersection(group)]
-    if spare := [index for group in fading for index in group[_MOST_IN_A_GROUP:]]:
-        fit = fit.without_paths(*spare)
+    if faint := set(fit.faint):
+        groups = unresolved(fit.problem.aperture, fit.paths, _MOST_IN_A_GROUP + 1, _GROUP_CELLS)
+        spare = {index for group in groups if faint.intersection(group) for index in group[_MOST_IN_A_GROUP:]}
+        fit = fit.without_paths(*spare - _leading(fit)) if spare else fit
     while not fit.at_noise and (fit.size > 1 or fit.shadowed):
-        levels = local_noise(fit).highest
-        strongest = max(range(fit.size), key=lambda k: math.hypot(fit.paths[k, GAIN_RE], fit.paths[k, GAIN_IM]))
-        terms = [(fit.strengths[k] / levels[k], False, k) for k in range(fit.size) if k != strongest]
-        ratio, is_shadow, index = min(terms + [(fit.shadow_strengths[k] / levels[k], True, k) for k in fit.shadowed])
-        if ratio > threshold or levels[index] <= fit.noise:
+        levels, leading = local_noise(fit).highest, _leading(fit)
+        terms = [(fit.strengths[k] / levels[k], False, k) for k in range(fit.size) if k not in leading]
+        terms += [(fit.shadow_strengths[k] / levels[k], True, k) for k in fit.shadowed]
+        weak = [term for term in terms if term[0] < threshold and levels[term[2]] > fit.noise]
+        if not weak:
             break
-        fit = unshadowed(fit, index) if is_shadow else fit.without_paths(index)
+        _, is_shadow, index = min(weak)
+        plainer = unshadowed(fit, index) if is_shadow else fit.without_paths(index)
+        if plainer.energy - fit.energy > _DEAR * threshold * levels[index]:
+            break
+        fit = plainer
     return fit
+
+
+def _leading(fit: Fit) -> set[int]:
+    """The strongest path, and each other strong one that no stronger one overlaps."""
+    energies = fit.energies
+    pairs = overlapping_pairs(fit.problem.aperture, fit.paths)
+    strong = {k for k, each in enumerate(energies) if each >= _LEADING_SHARE * max(energies)}
+    return strong - {min(pair, key=energies.__getitem__) for pair in pairs}

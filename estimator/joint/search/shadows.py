@@ -7,18 +7,19 @@ import numpy as np
 from estimator.arrays import ComplexArray, FloatArray, IntArray
 from estimator.compiling import kernel
 from estimator.joint.aperture import Aperture
-from estimator.joint.fit.layout import DEPTH, EDGE, EDGE_AXIS, EDGE_WIDTH, GAIN_IM, GAIN_RE, without_gains
+from estimator.joint.fit.layout import EDGE, EDGE_AXIS, EDGE_WIDTH, GAIN_IM, GAIN_RE, without_gains
 
 _WIDEST_BEAM = 0.15  # about 7 wavelengths of aperture: across fewer, diffraction leaves a shadow no edge
 _LEAST_SIDE = 0.04  # of the array's weight: fewer antennas in the dark are taken to be faulty
 _MAX_DEPTH = 0.7  # a shadow takes 3 dB at least
+_FIRST_WIDTH, _FIRST_FRINGES = 0.05, 0.5  # of the diameter; a fit gets from here to a sharp step and to a knife edge
 
 
 class ShadowSearch:
     def __init__(self, aperture: Aperture) -> None:
         axes = [axis for axis in range(aperture.seen) if aperture.beamwidths[axis] < _WIDEST_BEAM]
         self._tables = {axis: _table(*aperture.axes[axis]) for axis in axes}
-        self._first_width = 0.01 * aperture.diameter
+        self._first_width = _FIRST_WIDTH * aperture.diameter
 
     def strongest(
         self, paths: FloatArray, by_antenna: ComplexArray, norms: FloatArray, least: float
@@ -32,7 +33,7 @@ class ShadowSearch:
                 low, high = size + step * (1 - before[edge]), size - step * before[edge]
                 if (depth := min(low, high) / max(low, high)) < _MAX_DEPTH and depth > -0.3:
                     start, width = without_gains(paths), math.copysign(self._first_width, high - low)
-                    start[index, [EDGE, EDGE_WIDTH, DEPTH, EDGE_AXIS]] = edges[edge], width, max(depth, 0.05), axis
+                    start[index, EDGE : EDGE_AXIS + 1] = edges[edge], width, _FIRST_FRINGES, max(depth, 0.05), axis
                     least, found = energy, start
         return found
 

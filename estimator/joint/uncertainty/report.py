@@ -16,6 +16,7 @@ from estimator.joint.fit.layout import (
     EDGE,
     EDGE_AXIS,
     EDGE_WIDTH,
+    FRINGES,
     GAIN_IM,
     GAIN_RE,
     INVERSE_RANGE,
@@ -66,4 +67,4 @@ def paths_of(fit: Fit, noise: LocalNoise) -> tuple[ChannelPath, ...]:
 def _visibility(aperture: Aperture, row: list[float]) -> Visibility:
     side, k = math.copysign(1, row[EDGE_WIDTH]), aperture.wavenumber
     x, y, z = (side * aperture.frame.axes[int(row[EDGE_AXIS])] + 0.0).tolist()
-    return Visibility((x, y, z), side * row[EDGE] / k, abs(row[EDGE_WIDTH]) / k, row[DEPTH])
+    return Visibility((x, y, z), side * row[EDGE] / k, abs(row[EDGE_WIDTH]) / k, row[DEPTH], row[FRINGES])

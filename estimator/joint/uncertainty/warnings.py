@@ -8,10 +8,14 @@ from estimator.geometry import angles_of
 from estimator.joint.aperture import Aperture
 from estimator.joint.fit.layout import INVERSE_RANGE
 from estimator.joint.order.overlapping import unresolved
-from estimator.joint.problem import PLAINLY_ABOVE_NOISE, Fit
+from estimator.joint.problem import Fit
 from estimator.joint.uncertainty.local_noise import LocalNoise
 
 TOO_FEW = "too few antennas: under two have a value; check for clipping or a lost pilot with `testbed doctor`"
+UNCONFIRMED = (
+    "unconfirmed path: on so few readings, noise could look like this; give the noise level, or record the same scene "
+    "several times"
+)
 _PLAINLY_PILED_UP = 3.0  # times the floor, near a path
 _HARMLESS_SHARE = 0.01  # of the energy: model error below it moves no path by much
 
@@ -59,7 +63,7 @@ def _poor_fit(fit: Fit, noise: LocalNoise) -> str | None:
     if fit.at_noise or fit.energy < _HARMLESS_SHARE * count:
         return None
     left = f"{min(fit.energy / count, 1):.0%} of the energy is unexplained"
-    if ceiling and fit.floor > PLAINLY_ABOVE_NOISE * ceiling and fit.excess(ceiling) > 2 * _PLAINLY_PILED_UP:
+    if ceiling and fit.is_plainly_above_noise and fit.excess(ceiling) > 2 * _PLAINLY_PILED_UP:
         return f"{left}, {10 * math.log10(fit.floor / ceiling):.0f} dB above the noise"
     if scatter_near_paths(fit, noise) > _HARMLESS_SHARE * count:
         return f"{left}, and it does not look like noise"

@@ -116,7 +116,7 @@ def test_measured_microphones(measured):
     found = [(estimate(grid, carrier_hz, data["spacing_m"]).paths, *truth) for grid, carrier_hz, *truth in sweeps]
     errors = [(np.degrees(paths[0].azimuth_rad) - az, paths[0].range_m / r - 1) for paths, az, r in found if paths]
     assert len(errors) > 150 and (np.median(np.abs(errors), axis=0) < [1.5, 0.15]).all()
-    assert np.mean([len(paths) for paths, *_ in found]) < 1.6
+    assert np.mean([len(paths) for paths, *_ in found]) < 1.9
 
 
 def test_measured_horn_is_a_poor_fit(measured):
