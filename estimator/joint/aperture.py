@@ -95,25 +95,22 @@ class Aperture:
             return a, math.copysign(math.sqrt(1 - a * a), b), 0.0
         return a / length, b / length, c / length
 
-    def curvature_terms(self, directions: FloatArray) -> FloatArray:
-        """The phase beyond a plane wave's that a unit of inverse range gives, in an orthonormal basis. -> [..., 6].
+    def curvature(self, directions: FloatArray) -> FloatArray:
+        """The root-mean-square phase beyond a plane wave's that a unit of inverse range gives. [..., 3] -> [...].
 
-        That phase is (|p|^2 - (p . u)^2) / 2 at the point p, for each of the [..., 3] directions u.
+        That phase is (|p|^2 - (p . u)^2) / 2 at the point p, for the direction u.
         """
         products = directions[..., :, None] * directions[..., None, :]
-        return self._curvatures[0] + products.reshape(*directions.shape[:-1], 9) @ self._curvatures[1]
-
-    def curvature(self, directions: FloatArray) -> FloatArray:
-        """The root-mean-square size of that phase. [..., 3] -> [...]."""
-        return np.sqrt(np.square(self.curvature_terms(directions)).sum(axis=-1))
+        terms = self.curvatures[0] + products.reshape(*directions.shape[:-1], 9) @ self.curvatures[1]
+        return np.sqrt(np.vecdot(terms, terms))
 
     @cached_property
     def curvature_drift(self) -> FloatArray:
         """[3]: about how fast `curvature` changes with a direction's coordinate along each axis."""
-        return 2 * np.linalg.norm(self._curvatures[1].reshape(3, 3, -1), axis=-1).max(axis=1)
+        return 2 * np.linalg.norm(self.curvatures[1].reshape(3, 3, -1), axis=-1).max(axis=1)
 
     @cached_property
-    def _curvatures(self) -> tuple[FloatArray, FloatArray]:
+    def curvatures(self) -> tuple[FloatArray, FloatArray]:
         """The phase of `curvature` in an orthonormal basis: its constant part [6], and that of each u_i u_j [9, 6]."""
         root = np.sqrt(self.shares)[:, None]
         planar = np.c_[np.ones(self.count), self.points.T] * root
@@ -121,7 +118,7 @@ class Aperture:
         squares -= planar @ np.linalg.lstsq(planar, squares)[0]
         _, sizes, right = np.linalg.svd(squares, full_matrices=False)
         parts = (sizes[:6, None] * right[:6]).T / 2
-        return parts[::4].sum(axis=0), -parts
+        return parts[::4].sum(axis=0), np.ascontiguousarray(-parts)
 
     def _lines(self, axis: int) -> BoolArray:
         """[N]: whether each antenna lies where most do along this axis."""

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,9 +19,16 @@ _NEARLY_ALL = 0.9  # of the readings: while so many have a value, the plan for a
 _UNEXPLAINED_SHARE = 0.4
 _NOISE_DEVIATIONS = 4  # a residual this far above the given noise holds something else
 _NOISE_SLACK = 1.12  # and the given noise may itself be half a decibel off
+_TOLERANCE, _ROUGH_TOLERANCE = 0.1, 0.7  # in noise variances: what a fit may leave ungained, and a mere start
 _CLEAR = 10.0  # in thresholds
 _PLAINLY_ABOVE_NOISE = 2.0  # times the noise: more than any slip in its level
 NO_PATHS = np.empty((0, COLUMNS))
+
+
+class Alone(NamedTuple):
+    path: FloatArray  # [1, COLUMNS]
+    residual: FloatArray
+    energy: float  # of the residual
 
 
 class Problem:
@@ -50,7 +58,7 @@ class Problem:
     def fit(self, start: FloatArray, hold: bool = False) -> "Fit":
         """Refine these paths. With `hold`, those marked FAR or LEVEL stay so."""
         paths, residual, energy, spent, covariance, figures = refine(
-            self.plan.model, self.weights, self.data, self.count, start, hold
+            self.plan.model, self.weights, self.data, self.count, start, hold, _TOLERANCE
         )
         self.effort += len(start) ** 2
         freedom = max(self.count - spent, 0.5)
@@ -61,6 +69,10 @@ class Problem:
             # A residual a little above the given noise is model error too: judge by the least that it can well be.
             fit.at_noise, fit.noise = True, max(self.given_noise, fit.floor / (1 + freedom**-0.5))
         return fit
+
+    def fit_alone(self, path: FloatArray, residual: FloatArray) -> Alone:
+        """Refine one path to what the others leave, which is cheap."""
+        return Alone(*refine(self.plan.model, self.weights, residual, self.count, path, False, _ROUGH_TOLERANCE)[:3])
 
 
 @dataclass(slots=True, eq=False)  # not frozen only because that is slow to build, and a sweep builds dozens
@@ -146,12 +158,6 @@ class Fit:
 
     def without_paths(self, *indices: int) -> "Fit":
         return self.problem.fit(self.paths[[k for k in range(self.size) if k not in indices]])
-
-    def alone_on_residual(self, path: FloatArray) -> tuple[FloatArray, float]:
-        """Refine one path with all others held still, which is cheap. Returns it, and the energy that it explains."""
-        problem = self.problem
-        path, _, energy, *_ = refine(problem.plan.model, problem.weights, self.residual, problem.count, path, False)
-        return path, self.energy - energy
 
 
 class Problems:

@@ -41,9 +41,7 @@ class Model(NamedTuple):
 
 def path_at(direction: Sequence[float], inverse_range: float, delay: float = 0.0) -> FloatArray:
     """[1, COLUMNS], with its gain yet to be solved."""
-    path = np.zeros((1, COLUMNS))
-    path[0, :GAIN_RE] = *direction, inverse_range, delay
-    return path
+    return np.array((*direction, inverse_range, delay) + (0.0,) * (COLUMNS - GAIN_RE), ndmin=2)
 
 
 def without_gains(paths: FloatArray) -> FloatArray:

@@ -33,7 +33,6 @@ from estimator.joint.fit.layout import (
 from estimator.joint.fit.steps import HELD, bounded_step, moved
 
 _MAX_STEPS = 60
-_TOLERANCE = 0.05  # stop when a step would gain less than this many noise variances
 _IMPATIENCE = 1.5  # the tolerance grows by this with each step: a fit that crawls is following scatter
 _MAX_TOLERANCE = 0.002  # of the residual's energy
 _SHORT_STEP = 25.0  # in noise variances: after a step that gains less, the last matrix serves once more
@@ -42,9 +41,11 @@ ENERGY_FLOOR = 1e-13  # per reading: the rounding of single-precision data
 
 @kernel
 def refine(
-    model: Model, weights: FloatArray, data: FloatArray, count: int, start: FloatArray, hold: bool
+    model: Model, weights: FloatArray, data: FloatArray, count: int, start: FloatArray, hold: bool, tolerance: float
 ) -> tuple[FloatArray, FloatArray, float, float, FloatArray, FloatArray]:
     """Fit K paths from `start` to `count` readings. Their FAR and LEVEL marks count only with `hold`.
+
+    It stops when a step would gain less than `tolerance` noise variances.
 
     Returns the paths, the residual, its energy, the complex degrees of freedom that the fit took, each path's
     covariance for unit noise variance, and the [4, K] figures of `_weigh`.
@@ -57,8 +58,8 @@ def refine(
     paths = trial = moved(model, trial, starts, np.zeros(size))
     residual, gradient, matrix = np.empty(data.shape), np.empty(size), np.empty((size, size))
     trial_residual, trial_gradient = np.empty(data.shape), np.empty(size)
-    cost, energy, damping, new_matrix = math.inf, 0.0, 1e-4, True
-    for number in range(_MAX_STEPS):
+    cost, energy, damping, new_matrix, least_gain = math.inf, 0.0, 1e-4, True, tolerance / count
+    for _ in range(_MAX_STEPS):
         # A path with no gain has no slopes either, so a first, cheap pass solves for the gains alone.
         unknowns = np.arange(0, 2 * len(trial) + 1, 2) if gains_first else starts
         trial_matrix = np.empty((unknowns[-1] * new_matrix, unknowns[-1] * new_matrix))
@@ -80,8 +81,9 @@ def refine(
         promised = 2 * dot(step, gradient)
         for i in range(size):
             promised -= step[i] * dot(matrix[i], step)
-        if not abs(promised) >= energy * min(_TOLERANCE / count * _IMPATIENCE**number, _MAX_TOLERANCE):
+        if not abs(promised) >= least_gain * energy:
             break
+        least_gain = max(least_gain, min(_IMPATIENCE * least_gain, _MAX_TOLERANCE))
         trial, new_matrix = moved(model, paths, starts, step), not new_matrix or promised > _SHORT_STEP * energy / count
     factor, spent = cholesky(matrix), 0.0
     for i in range(size):

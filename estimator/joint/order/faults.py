@@ -11,6 +11,7 @@ _FALSE_ALARMS = 0.005  # the share of sweeps in which a sound antenna may be lef
 _MIN_ANTENNAS = 6  # fewer cannot outvote a faulty one
 _MAX_SHARE = 0.2  # where more antennas disagree, it is the model that is wrong
 _MAX_LEVERAGE = 0.5  # and also where those that disagree are the ones that see an angle, as off the row of a cross
+_NO_ROOM = 1.0  # deviations above the noise: a residual below this holds no fault that matters
 _ROUNDS = 5
 
 
@@ -28,6 +29,8 @@ def without_faults(fit: Fit) -> Fit:
 def _faulty(fit: Fit) -> tuple[int, ...]:
     problem, plan, count = fit.problem, fit.problem.plan, len(fit.problem.values)
     if not plan.reads_antennas or count < _MIN_ANTENNAS:
+        return ()
+    if fit.at_noise and not problem.left_out and fit.excess(problem.given_noise or fit.noise) < _NO_ROOM:
         return ()
     weights, data, residual = problem.weights, problem.data, fit.residual
     if problem.left_out:

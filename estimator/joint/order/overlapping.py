@@ -2,6 +2,7 @@
 
 import math
 from itertools import combinations
+from typing import TypeAlias
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from estimator.arrays import FloatArray
 from estimator.joint.aperture import Aperture
 from estimator.joint.fit.layout import DELAY, GAIN_IM, GAIN_RE, INVERSE_RANGE
 
+Pairs: TypeAlias = list[tuple[int, int]]
 _RANGE_RESOLUTION = 1.8  # the root-mean-square phase at which two curvatures are as distinct as two beams
 
 
@@ -19,12 +21,19 @@ def overlapping(aperture: Aperture, paths: FloatArray, least: int, *, along_line
     return _chains(paths, overlapping_pairs(aperture, paths, along_line=along_line), least)
 
 
-def overlapping_pairs(aperture: Aperture, paths: FloatArray, *, along_line: bool = False) -> list[tuple[int, int]]:
+def overlapping_pairs(aperture: Aperture, paths: FloatArray, *, along_line: bool = False) -> Pairs:
     """A path covers a beamwidth to each side, and more where it is near, as each antenna sees it in another direction.
 
     With `along_line`, and where most antennas lie in one line, directions need overlap only along that line.
     """
-    rows, pairs = paths.tolist(), list(combinations(range(len(paths)), 2))
+    return _among(aperture, paths.tolist(), list(combinations(range(len(paths)), 2)), along_line)
+
+
+def overlaps_any(aperture: Aperture, path: FloatArray, others: FloatArray) -> bool:
+    return bool(_among(aperture, path.tolist() + others.tolist(), [(0, k + 1) for k in range(len(others))], True))
+
+
+def _among(aperture: Aperture, rows: list[list[float]], pairs: Pairs, along_line: bool) -> Pairs:
     for axis, width in aperture.beamwidths.items():
         if pairs and (axis in (aperture.long_axis, DELAY) or not (along_line and aperture.is_mostly_one_line)):
             per_range = 0.0 if axis == DELAY else math.pi / width
@@ -47,7 +56,7 @@ def unresolved(aperture: Aperture, paths: FloatArray, least: int, cells: float =
     return _chains(paths, pairs, least)
 
 
-def _chains(paths: FloatArray, pairs: list[tuple[int, int]], least: int) -> list[list[int]]:
+def _chains(paths: FloatArray, pairs: Pairs, least: int) -> list[list[int]]:
     if len(pairs) < least - 1:
         return []
     chains = [[index] for index in range(len(paths))]  # each path's

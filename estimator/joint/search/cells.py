@@ -12,8 +12,10 @@ from typing import Self
 import numpy as np
 
 from estimator.arrays import FloatArray, IntArray
+from estimator.compiling import kernel
 from estimator.errors import InputError
 from estimator.joint.aperture import Aperture
+from estimator.joint.fit.directions import Vector
 from estimator.joint.fit.layout import path_at
 
 _COARSEST = 0.25  # in a direction's cosine: a tiny array's beam is no parabola across a wider step
@@ -48,12 +50,23 @@ class Cells:
 
 def path_in_tile(aperture: Aperture, anchor: Sequence[float], cell: Sequence[float], delay: float = 0.0) -> FloatArray:
     """The visible path nearest a cell, at the range where its curvature best matches the anchor's."""
-    direction, inverse_range = aperture.visible(cell), anchor[3]
-    if inverse_range:
-        terms = aperture.curvature_terms(np.array([direction, anchor[:3]]))
-        own, shared = (terms @ terms[0]).tolist()
-        inverse_range *= min(max(shared / own, 0.5), 2) if own else 0.0
-    return path_at(direction, inverse_range, delay)
+    direction = aperture.visible(cell)
+    match = anchor[3] and _curvature_match(*aperture.curvatures, direction, (anchor[0], anchor[1], anchor[2]))
+    return path_at(direction, anchor[3] * match, delay)
+
+
+@kernel
+def _curvature_match(constant: FloatArray, by_products: FloatArray, own: Vector, other: Vector) -> float:
+    """The factor, from 1/2 to 2, that brings the curvature in one direction nearest to that in the other."""
+    squared = shared = 0.0
+    for term in range(len(constant)):
+        a = b = constant[term]
+        for i in range(3):
+            for j in range(3):
+                a += own[i] * own[j] * by_products[3 * i + j, term]
+                b += other[i] * other[j] * by_products[3 * i + j, term]
+        squared, shared = squared + a * a, shared + a * b
+    return min(max(shared / squared, 0.5), 2.0) if squared else 0.0
 
 
 def _step(aperture: Aperture, axis: int) -> float:

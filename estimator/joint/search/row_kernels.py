@@ -5,13 +5,44 @@ separate: first each row of antennas is summed for every ux, then the rows for e
 offset turns far apart form a run, and are summed as one point.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from estimator.arrays import FloatArray, IntArray
 from estimator.compiling import kernel
 
 GROUP = 4  # points that `shifted_sums` takes at a time; its inputs are padded to a multiple
-_BATCH = 64
+_BATCH = 32
+
+
+class Rows(NamedTuple):
+    """What a scan knows of the antennas and of a tile's cells."""
+
+    run_starts: IntArray  # each run's first antenna, and then the total
+    first_runs: IntArray  # each row's first run, and then the total
+    x_phasors: FloatArray  # for `shifted_sums` over the runs
+    z_phasors: FloatArray  # and over the rows
+    x_offsets: FloatArray
+    z_offsets: FloatArray
+    rim: float  # how far from broadside a cell may lie
+    usual: float  # what the bound of `promising` comes to on noise of unit energy
+
+
+@kernel
+def scan_tiles(
+    rows: Rows,
+    anchors: FloatArray,
+    centres: FloatArray,
+    signal: FloatArray,
+    energy: float,
+    needed: float,
+    peaks: FloatArray,
+) -> tuple[float, int, float, float]:
+    """(energy, tile, ux, uz) of the best cell, or `needed` where none beats that. It fills `peaks` [T]."""
+    sums = row_sums(signal, anchors, rows.run_starts, rows.first_runs, rows.x_phasors)
+    chosen = promising(sums, rows.usual * np.sqrt(energy), np.sqrt(needed), peaks)
+    return best_cell(sums, chosen, rows.z_phasors, centres, rows.x_offsets, rows.z_offsets, rows.rim, needed)
 
 
 @kernel

@@ -11,7 +11,7 @@ from estimator.joint.aperture import Aperture
 from estimator.joint.fit.waves import unit_waves
 from estimator.joint.search.candidates import Found, Shortlist
 from estimator.joint.search.cells import Cells, path_in_tile
-from estimator.joint.search.row_kernels import GROUP, best_cell, best_tiles, promising, row_sums
+from estimator.joint.search.row_kernels import GROUP, Rows, best_tiles, scan_tiles
 
 _RUN_SPREAD = 0.55  # the most phase across a run of antennas; a pair loses most, 0.33 dB at a tile's edge
 _BATCH_TILES = 128  # so that the inner loops' arrays stay in the first-level cache
@@ -40,13 +40,13 @@ class RowScan:
         x, z = aperture.points[:2] * self._seen
         row_starts = np.flatnonzero(np.diff(z, prepend=np.inf, append=np.inf))
         run_starts = _run_starts(x * x_offsets.max(), row_starts)
-        self._runs = run_starts, np.searchsorted(run_starts, row_starts)
-        self._x_phasors = _phasors(np.add.reduceat(x, run_starts[:-1]) / np.diff(run_starts), x_offsets)
-        self._z_phasors = _phasors(z[row_starts[:-1]], z_offsets)
+        x_phasors = _phasors(np.add.reduceat(x, run_starts[:-1]) / np.diff(run_starts), x_offsets)
+        phasors = x_phasors, _phasors(z[row_starts[:-1]], z_offsets)
         # On noise of unit energy each row's magnitude is Rayleigh. This is their sum's mean plus one deviation.
         shares = np.diff(row_starts) / aperture.count
         mean, deviation = math.sqrt(math.pi / 4) * float(np.sqrt(shares).sum()), math.sqrt(1 - math.pi / 4)
-        self._usual_bound = (mean + deviation) / math.sqrt(aperture.count)
+        usual, runs = (mean + deviation) / math.sqrt(aperture.count), np.searchsorted(run_starts, row_starts)
+        self._rows = Rows(run_starts, runs, *phasors, x_offsets, z_offsets, aperture.rim, usual)
 
     def best(
         self, signals: FloatArray, energies: Sequence[float], needed: float, shortlist: Shortlist | None
@@ -87,15 +87,12 @@ class RowScan:
         self, batches: list[_Batch], signal: FloatArray, energy: float, best: float
     ) -> tuple[float, FloatArray | None, FloatArray]:
         """The energy and the path that beat `best`, and each tile's peak."""
-        aperture, usual, found = self._aperture, self._usual_bound * math.sqrt(energy), None
+        aperture, found = self._aperture, None
         peaks = np.zeros(len(batches) * _BATCH_TILES, np.float32)
         for number, batch in enumerate(batches):
             waves = unit_waves(aperture.points, self._weights, batch.anchors) if batch.waves is None else batch.waves
-            sums = row_sums(signal, waves, *self._runs, self._x_phasors)
-            chosen = promising(sums, usual, math.sqrt(best), peaks[number * _BATCH_TILES :])
-            most, tile, a, b = best_cell(
-                sums, chosen, self._z_phasors, batch.centres, *self._cells.offsets, aperture.rim, best
-            )
+            own_peaks = peaks[number * _BATCH_TILES :]
+            most, tile, a, b = scan_tiles(self._rows, waves, batch.centres, signal, energy, best, own_peaks)
             if most > best:
                 best, found = most, (batch.anchors[:, tile].tolist(), (a, b))
         return best, found and path_in_tile(aperture, *found), peaks[: self._cells.anchors.shape[1]]

@@ -8,6 +8,7 @@ from estimator.joint.problem import Fit
 from estimator.joint.uncertainty.local_noise import LocalNoise
 
 _DEVIATIONS = 2.0
+_RELEASE = 2.7  # deviations, for a path that was far in the last sweep: so a distant one does not flicker
 _NEARLY_UNSEEN_RAD = 0.1  # an elevation's deviation
 
 
@@ -17,14 +18,18 @@ def hold_unseen(fit: Fit, noise: LocalNoise) -> Fit:
     Likewise call it level, where a level or solid array hardly sees its elevation: that would only blur the azimuth.
     """
     problem, variances = fit.problem, [each.widened for each in noise.in_space]
-    far = [each <= _DEVIATIONS**2 * variance / 2 for each, variance in zip(fit.curvatures, variances, strict=True)]
+    held = fit.paths[:, FAR].tolist()
+    far = [
+        curvature <= (_RELEASE if was_far else _DEVIATIONS) ** 2 * variance / 2
+        for curvature, variance, was_far in zip(fit.curvatures, variances, held, strict=True)
+    ]
     level = [False] * fit.size
     if problem.plan.may_hold_level:
         found = angles(problem.plan.model, problem.aperture.frame.axes, fit.paths, fit.covariance, np.array(variances))
         level = [
             deviation > max(_NEARLY_UNSEEN_RAD, abs(elevation) / _DEVIATIONS) for elevation, _, deviation, _ in found
         ]
-    if far == fit.paths[:, FAR].tolist() and not any(level):
+    if far == held and not any(level):
         return fit
     start = fit.paths.copy()
     start[:, FAR], start[:, LEVEL] = far, level

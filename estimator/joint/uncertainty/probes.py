@@ -28,6 +28,7 @@ class Polynomials:
             degrees += [degree] * int(np.count_nonzero(sizes > 1e-6))
         self._probes = (basis[:, 1:] / np.maximum(root, 1e-30)[:, None]).astype(complex)
         self._up_to = (np.array(degrees)[:, None] <= np.arange(1, _DEGREES + 1)).astype(float)
+        self._quadratic = np.ascontiguousarray(self._probes[:, np.array(degrees) <= 2])
         # Of a linear term only the size is left: the fit has taken its phase for a direction or a delay.
         self.looks: list[float] = (self._up_to.sum(axis=0) - degrees.count(1) / 2).tolist()
 
@@ -35,6 +36,11 @@ class Polynomials:
         """[K, points] -> [K, degrees]: the energy in the polynomials up to each degree."""
         matches = envelopes @ self._probes
         return (matches.real**2 + matches.imag**2) @ self._up_to
+
+    def up_to_quadratic(self, envelopes: ComplexArray) -> FloatArray:
+        """[K, points] -> [K]."""
+        parts = (envelopes @ self._quadratic).view(float)
+        return np.vecdot(parts, parts)
 
 
 class Probes:
@@ -44,5 +50,5 @@ class Probes:
 
     def up_to_quadratic(self, by_antenna: ComplexArray, by_tone: ComplexArray) -> FloatArray:
         """[K]."""
-        energies = self.in_space.energies(by_antenna)[:, 1]
-        return energies + self.in_delay.energies(by_tone)[:, 1] if self.in_delay else energies
+        energies = self.in_space.up_to_quadratic(by_antenna)
+        return energies + self.in_delay.up_to_quadratic(by_tone) if self.in_delay else energies
