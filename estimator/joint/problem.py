@@ -20,6 +20,7 @@ _UNEXPLAINED_SHARE = 0.4
 _NOISE_DEVIATIONS = 4  # a residual this far above the given noise holds something else
 _NOISE_SLACK = 1.12  # and the given noise may itself be half a decibel off
 _TOLERANCE, _ROUGH_TOLERANCE = 0.1, 0.7  # in noise variances: what a fit may leave ungained, and a mere start
+_SHADOW_COST = 1.3  # in thresholds: where two close paths fit as well as a shadow, they are the likelier
 _CLEAR = 10.0  # in thresholds
 _PLAINLY_ABOVE_NOISE = 2.0  # times the noise: more than any slip in its level
 NO_PATHS = np.empty((0, COLUMNS))
@@ -150,7 +151,7 @@ class Fit:
 
     def advantage_over(self, rival: "Fit") -> float:
         """The evidence, less the threshold for each path or shadow that this has more. Above zero it is preferred."""
-        more = self.size + len(self.shadowed) - rival.size - len(rival.shadowed)
+        more = self.size - rival.size + _SHADOW_COST * (len(self.shadowed) - len(rival.shadowed))
         return self.evidence_over(rival) - self.problem.plan.threshold * more
 
     def with_path(self, path: FloatArray, hold: bool = False) -> "Fit":

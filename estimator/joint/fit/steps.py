@@ -41,7 +41,7 @@ _LEAST_DEPTH = 1e-3  # the slopes are those of a logarithm, so a shadow is never
 _SHARPEST_EDGE = 1.2  # radians: a sharper one falls between two antennas, where no slope can move it
 _SOFTEST_EDGE = 0.3  # of the array's diameter: a softer one is a tilt, which two close paths make too
 _EDGE_REACH = 0.9  # of the way from the centre to the array's end: past it, nothing would tell the unshadowed gain
-_MOST_FRINGES = 0.95  # a real edge's pattern leaves Fresnel's some zones away, so those are always damped
+_MOST_FRINGES = 0.99  # the kernels' error function needs the far fringes to die away
 
 
 @kernel

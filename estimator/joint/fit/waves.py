@@ -115,7 +115,7 @@ def _shadow(across: FloatArray, path: FloatArray, shape: FloatArray, slopes: Flo
 
 @kernel
 def _erfc(z: complex) -> tuple[complex, complex]:
-    """erfc(z) and exp(-z^2), for z within 43 degrees of the positive real axis. The error is under 3e-4."""
+    """erfc(z) and exp(-z^2), for z less than 45 degrees from the positive real axis. The error is under 0.005."""
     squared = z * z
     if squared.real > 30:
         return 0j, 0j

@@ -2,6 +2,9 @@
 
 import math
 
+import numpy as np
+
+from estimator.arrays import FloatArray, IntArray
 from estimator.joint.fit.layout import without_gains
 from estimator.joint.fit.readings import outlying, residual_of, whiten
 from estimator.joint.order.growing import grow, prune
@@ -12,6 +15,7 @@ _MIN_ANTENNAS = 6  # fewer cannot outvote a faulty one
 _MAX_SHARE = 0.2  # where more antennas disagree, it is the model that is wrong
 _MAX_LEVERAGE = 0.5  # and also where those that disagree are the ones that see an angle, as off the row of a cross
 _NO_ROOM = 1.0  # deviations above the noise: a residual below this holds no fault that matters
+_MIN_PATCH, _RAISED = 4, 5.0  # antennas; and times the usual residual, which noise gives two neighbours once in 100
 _ROUNDS = 5
 
 
@@ -44,4 +48,14 @@ def _faulty(fit: Fit) -> tuple[int, ...]:
         return ()
     if len(faulty) > 1 and plan.aperture.count == count and plan.aperture.leverage(faulty) > _MAX_LEVERAGE:
         return ()
-    return tuple(faulty.tolist())
+    return () if len(faulty) >= _MIN_PATCH and _fades_out(faulty, residual, count) else tuple(faulty.tolist())
+
+
+def _fades_out(faulty: IntArray, residual: FloatArray, count: int) -> bool:
+    """A fault ends at the antenna that has it. A focused beam, or any other field, also raises the neighbours."""
+    energies = np.square(residual).reshape(2 * len(residual), -1).sum(axis=0)[:count]
+    is_sound = energies > 0
+    is_sound[faulty] = False
+    beside = np.r_[faulty - 1, faulty + 1].clip(0, count - 1)
+    beside = beside[is_sound[beside]]
+    return len(beside) > 0 and bool(np.median(energies[beside]) > _RAISED * np.median(energies[is_sound]))

@@ -69,7 +69,7 @@ def _other_starts(fit: Fit, seed: int) -> Iterator[Fit]:
     for group in groups:
         yield with_plane_waves(fit.without_paths(*group), 2)
     for group in overlapping(aperture, fit.paths, least=2, along_line=True) if fit.shadowed else ():
-        if shadowed := set(group) & set(fit.shadowed):  # two close paths also beat, so that one end looks dark
+        if shadowed := set(group) & set(fit.shadowed):  # the shadow may be the beat of those paths
             yield unshadowed(fit, *shadowed)
     doubtful = [group for group in groups if suspect or len(group) > 3]
     if doubtful:  # groups can prop each other up, through antennas that they share alike

@@ -12,6 +12,7 @@ from estimator.joint.uncertainty.local_noise import local_noise
 
 _GROUP_CELLS = 2.5  # the paths that fill a spread source lie within so many resolution cells of their neighbours
 _MOST_IN_A_GROUP = 3  # it has too few looks for more paths to leave any trace of it, so the rest go untested
+_MUCH_SHARE = 0.1  # of the energy: while more is left, a group is the top of something, however clear its paths
 _LEADING_SHARE = 0.03  # of the strongest path's energy: 15 dB down, below which an imperfect array makes ghosts
 _DEAR = 4.0  # in thresholds: a path whose loss costs this much only looked weak, beside a close neighbour
 
@@ -19,7 +20,8 @@ _DEAR = 4.0  # in thresholds: a path whose loss costs this much only looked weak
 def drop_scatter(fit: Fit) -> Fit:
     """Drop paths and shadows, the least distinct first, until the rest stand out. A leading path always stays."""
     threshold = fit.problem.plan.threshold
-    if faint := set(fit.faint):
+    leaves_much = not fit.at_noise and fit.energy > _MUCH_SHARE * fit.problem.count
+    if faint := set(range(fit.size) if leaves_much else fit.faint):
         groups = unresolved(fit.problem.aperture, fit.paths, _MOST_IN_A_GROUP + 1, _GROUP_CELLS)
         spare = {index for group in groups if faint.intersection(group) for index in group[_MOST_IN_A_GROUP:]}
         fit = fit.without_paths(*spare - _leading(fit)) if spare else fit

@@ -10,7 +10,7 @@ from itertools import combinations
 import numpy as np
 
 from estimator.joint.aperture import Aperture
-from estimator.joint.fit.layout import EDGE_WIDTH, without_gains
+from estimator.joint.fit.layout import EDGE_AXIS, EDGE_WIDTH, without_gains
 from estimator.joint.problem import Fit
 
 _SUSPECT = 0.5  # in thresholds, of the residual's energy in such a polynomial
@@ -23,6 +23,9 @@ def splits(fit: Fit) -> Iterator[Fit]:
     plan = fit.problem.plan
     if not 0 < fit.size < plan.max_paths:
         return
+    for index in fit.shadowed:  # two close paths also beat, so that one end of the array looks dark
+        axis = int(fit.paths[index, EDGE_AXIS])
+        yield split(fit, index, half_gaps(plan.aperture)[axis])
     energies = plan.probes.up_to_quadratic(*fit.envelopes)
     for energy, index in sorted(zip(energies.tolist(), range(fit.size), strict=True), reverse=True)[:_MOST_TRIED]:
         if energy > _SUSPECT * plan.threshold * fit.noise:

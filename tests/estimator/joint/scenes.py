@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from estimator import Options, make_method
 from tests.estimator.paper import scenes
-from tests.estimator.paper.scenes import WAVELENGTH_M
+from tests.estimator.paper.scenes import CARRIER_HZ, WAVELENGTH_M
 
 
 @dataclass(frozen=True)
@@ -46,3 +47,24 @@ def drawn(rng, near=2, far=2, range_m=(3.4, 12), **changes):
 
 def kinds(estimate):
     return {warning.partition(":")[0] for warning in estimate.warnings}
+
+
+def ring(count, radius_m, z_m=0.0):
+    turns = 2 * np.pi * np.arange(count) / count
+    return np.c_[radius_m * np.cos(turns), radius_m * np.sin(turns), np.full(count, z_m)]
+
+
+def waves(points, tones_hz, paths):
+    """[antennas, tones]: the sum of these ChannelPaths, from each antenna's distance to each source."""
+    total = 0
+    for path in paths:
+        el, az, range_m = path.elevation_rad, path.azimuth_rad, min(path.range_m, 1e6)
+        source = range_m * np.array([np.cos(el) * np.cos(az), np.cos(el) * np.sin(az), np.sin(el)])
+        distance = np.linalg.norm(source - points, axis=1)[:, None]
+        turns = (CARRIER_HZ + tones_hz) * (distance - range_m) / 299_792_458 + tones_hz * (path.delay_s or 0)
+        total = total + path.gain * range_m / distance * np.exp(-2j * np.pi * turns)
+    return total
+
+
+def joint(snapshot, **options):
+    return make_method("joint", Options(independent=True, **options)).estimate(snapshot)

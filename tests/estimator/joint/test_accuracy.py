@@ -3,19 +3,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from estimator import ChannelPath, Options, make_method
+from estimator import ChannelPath, Options
 from estimator.bounds.physical import physical_bound
 from estimator.joint.order.growing import grow
 from estimator.joint.order.splitting import splits
 from estimator.joint.problem import NO_PATHS, Problems
-from tests.estimator.joint.scenes import Scene, drawn, full
+from tests.estimator.joint.scenes import Scene, drawn, full, joint
 from tests.estimator.paper.scenes import CARRIER_HZ, degrees_of, noise, without
 
 RNG = np.random.default_rng
-
-
-def joint(snapshot, **options):
-    return make_method("joint", Options(independent=True, **options)).estimate(snapshot)
 
 
 def some_of(size, count):

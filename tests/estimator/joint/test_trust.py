@@ -3,15 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from estimator import Options, estimate, make_method
-from tests.estimator.joint.scenes import Scene, drawn, full, kinds
+from estimator import estimate
+from tests.estimator.joint.scenes import Scene, drawn, full, joint, kinds
 from tests.estimator.paper.scenes import degrees_of, without
 
 RNG = np.random.default_rng
-
-
-def joint(snapshot, **options):
-    return make_method("joint", Options(independent=True, **options)).estimate(snapshot)
 
 
 @pytest.mark.parametrize("noise_var", [0.01, None])

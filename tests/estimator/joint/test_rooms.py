@@ -1,0 +1,101 @@
+"""Data that breaks the ideal model: faulty antennas, shadows, scatter, and too few antennas to resolve it."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.special import fresnel
+
+from estimator import ChannelPath, Snapshot, make_method
+from tests.estimator.joint.scenes import Scene, drawn, full, joint, kinds, waves
+from tests.estimator.paper.scenes import CARRIER_HZ, WAVELENGTH_M, noise
+
+RNG = np.random.default_rng
+
+
+def measured(scene, channel, rng, known=True):
+    values = channel[scene.antennas] + noise(rng, len(scene.antennas), scene.noise_var)
+    return Snapshot(scene.array, scene.antennas, values, CARRIER_HZ, scene.noise_var if known else None)
+
+
+def error_db(found, channel):
+    return 10 * np.log10(np.sum(abs(found.channel().ravel() - channel) ** 2) / np.sum(abs(channel) ** 2))
+
+
+@pytest.mark.parametrize("known", [True, False])
+@pytest.mark.parametrize(("count", "factor"), [(10, 0), (6, -1), (1, 100), (2, 1e8), (1, 9.91e37)])
+def test_faulty_antennas_are_named_and_cost_nothing(count, factor, known):
+    scene, rng = Scene(gains=(1, 0.3j, -0.2)), RNG(0)
+    faulty, gains = np.sort(rng.choice(scene.antennas, count, replace=False)), np.ones(2325)
+    gains[faulty] = factor
+    found = joint(measured(scene, scene.channel() * gains, rng, known))
+    assert found.left_out == tuple(faulty) and len(found.paths) == 3 and scene.error_db(found) < -30
+
+
+def test_an_antenna_is_left_out_only_while_it_is_faulty():
+    scene, rng, method = Scene(gains=(1, 0.3j, -0.2)), RNG(1), make_method()
+    dead = np.arange(2325) == scene.antennas[50]
+    sweeps = [measured(scene, scene.channel() * ~(dead * fails), rng) for fails in (False, True, True, False)]
+    assert [method.estimate(each).left_out for each in sweeps] == [(), *[(scene.antennas[50],)] * 2, ()]
+
+
+def test_sound_antennas_are_hardly_ever_left_out():
+    rng = RNG(2)
+    assert sum(len(joint(drawn(rng).snapshot(rng)).left_out) for _ in range(100)) <= 1
+
+
+def knife_edge(beyond_m):
+    """1 m from the array."""
+    sine, cosine = fresnel(beyond_m * np.sqrt(2 / WAVELENGTH_M))
+    return (1 + 1j) / 2 * (0.5 + cosine - 1j * (0.5 + sine))
+
+
+@pytest.mark.parametrize("side", [1, -1])
+@pytest.mark.parametrize("shape", [lambda beyond_m: np.where(beyond_m > 0, 1, 0.2), knife_edge], ids=["step", "knife"])
+def test_a_shadow_is_fitted_with_its_edge(shape, side):
+    scene = Scene()
+    visibility = shape(side * scene.array.points()[:, 0] + 0.12)
+    channel = scene.channel((1, 0, 0)) * visibility + scene.channel((0, 0.7j, -0.5))
+    found = joint(measured(scene, channel, RNG(3)))
+    shadowed, *others = found.paths
+    assert len(others) <= 3 and not any(each.visible for each in others) and error_db(found, channel) < -26
+    assert shadowed.visible.toward == (side, 0, 0) and shadowed.visible.edge_m == pytest.approx(-0.12, abs=0.01)
+    assert shadowed.gain == pytest.approx(1, abs=0.1)
+
+
+def with_scatter(scene, rng, power, spread_deg):
+    """The channel, with 60 weak plane waves round each path."""
+    centres = np.repeat(np.array(scene.places)[:, :2], 60, axis=0)
+    angles = np.radians(centres + rng.normal(0, spread_deg, centres.shape))
+    gains = noise(rng, len(angles), power / len(angles))
+    rays = [ChannelPath(*each, gain=gain) for each, gain in zip(angles, gains, strict=True)]
+    return scene.channel() + waves(scene.array.points(), np.zeros(1), rays)[:, 0]
+
+
+def azimuth_score(path, azimuth_deg):
+    return abs(path.azimuth_rad - np.radians(azimuth_deg)) / path.azimuth_std_rad
+
+
+@pytest.mark.parametrize("spread_deg", [8, 60])
+def test_scatter_is_reported_as_a_share_and_widens_the_deviations(spread_deg):
+    scene, rng = full((6, 12), places=((5, 70, np.inf),), gains=(1,), noise_var=1e-3), RNG(4)
+    found = [joint(measured(scene, with_scatter(scene, rng, 0.1, spread_deg), rng)) for _ in range(60)]
+    scores = [azimuth_score(each.paths[0], 70) for each in found]
+    assert np.mean(np.less(scores, 1.96)) > 0.85 and np.median(scores) > 0.3
+    assert np.mean([len(each.paths) for each in found]) < 1.8
+    assert 0.03 < np.mean([each.scattered for each in found]) < 0.1
+
+
+@pytest.mark.parametrize("known", [True, False])
+@pytest.mark.parametrize("shape", [(1, 3), (1, 4), (2, 3), (1, 7)])
+def test_a_few_antennas_always_report_a_clear_source(shape, known):
+    scene, rng = full(shape, places=((0, 70, np.inf),), gains=(1,), noise_var=1e-3), RNG(5)
+    found = [joint(measured(scene, with_scatter(scene, rng, 0.1, 60), rng, known)) for _ in range(50)]
+    assert np.mean([azimuth_score(each.paths[0], 70) < 1.96 for each in found]) > 0.8
+
+
+def test_a_source_on_two_antennas_is_unconfirmed_until_the_noise_is_learned():
+    scene, rng, method = full((1, 2), places=((0, 70, np.inf),), gains=(1,)), RNG(6), make_method()
+    found = [method.estimate(replace(scene.snapshot(rng), noise_var=None)) for _ in range(12)]
+    assert kinds(found[0]) == {"unconfirmed path"} and not kinds(found[-1])
+    assert all(azimuth_score(each.paths[0], 70) < 3 for each in found[4:])
