@@ -1,6 +1,7 @@
 """What a run leaves behind on the screen."""
 
 import math
+import time
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -19,7 +20,8 @@ from testbed.wording import counted
 
 Rows = Iterator[tuple[str, str]]
 
-_MAX_HELD_OUT, _HELD_OUT_VALUES = 3, 4096  # the sweeps so judged, and their readings: each takes nine more fits
+_MAX_HELD_OUT, _PATIENCE_S = 3, 2.0  # sweeps that are judged by nine more fits each; after this long, none is begun
+_HOPELESS = 0.25  # of the power: with more of it scattered, further fits would be slow and say nothing new
 _OFTEN = 0.25  # of the sweeps: an antenna that is left out less often is counted, and not named
 
 
@@ -47,17 +49,20 @@ def summary_rows(status: Status, passed_over: int, options: Options | None) -> R
     yield from _antennas(status)
     # Neither a calibration nor a pool can know the phase that all antennas share.
     aligned = status.calibration is not None or status.is_pooled
-    for user in status.latest:
-        own = [result for scene in status.sample for result in scene if result.user == user]
-        whose = f"user {user}: " * several
+    by_user = {
+        f"user {user}: " * several: [result for scene in status.sample for result in scene if result.user == user]
+        for user in status.latest
+    }
+    for whose, own in by_user.items():
         if scores := [score(each.estimate, each.truth, aligned) for each in own if each.truth]:
             yield from ((label, whose + text) for label, text in against_truth(scores))
-        if options:
-            yield from ((label, whose + text) for label, text in _held_out(own, options))
     yield from _together([scene for scene in status.sample if len(scene) == len(status.latest) > 1])
     fits = counted(status.scenes, "pool" if status.is_pooled else "sweep")
     for kind, count in status.warning_counts.most_common():
         yield "Warning", f"in {count:,} of {fits}, {status.warning_texts[kind]}"
+    for whose, own in by_user.items():  # last, as it may take a while
+        if options and own and (verdict := _rebuilt_channel(own, options)):
+            yield "Rebuilt channel", whose + verdict
 
 
 def against_truth(scores: list[Score]) -> Rows:
@@ -107,15 +112,21 @@ def _antennas(status: Status) -> Rows:
         yield "" if often else "Left out", f"seldom, in at most {counted(status.left_out[rare[0]], 'fit')}: {names}"
 
 
-def _held_out(results: Sequence[Result], options: Options) -> Rows:
-    if not results:
-        return
-    count = min(_MAX_HELD_OUT, len(results), max(1, _HELD_OUT_VALUES // results[0].estimate.snapshot.values.size))
-    chosen = [results[-1 - number * len(results) // count].estimate for number in range(count)]
-    if figures := [nmse for each in chosen if (nmse := held_out_nmse(each.snapshot, each.method, options)) is not None]:
-        limit = "at most" if chosen[0].snapshot.noise_var is chosen[0].snapshot.learned_noise_var is None else "about"
-        judged = f"from held-out readings of {counted(len(figures), 'sweep')}"
-        yield "Rebuilt channel", f"NMSE {limit} {_median_db(figures):z.0f} dB, {judged}"
+def _rebuilt_channel(results: Sequence[Result], options: Options) -> str | None:
+    if np.median(shares := [each.estimate.scattered for each in results]) > _HOPELESS:
+        return f"NMSE {_median_db(shares):z.0f} dB or worse, as that much of the power is not in the paths"
+    figures, started_s, snapshot = [], time.monotonic(), results[0].estimate.snapshot
+    count = min(_MAX_HELD_OUT, len(results))
+    for number in range(count):
+        estimate = results[-1 - number * len(results) // count].estimate
+        if (figure := held_out_nmse(estimate.snapshot, estimate.method, options)) is not None:
+            figures.append(figure)
+        if time.monotonic() - started_s > _PATIENCE_S:
+            break
+    if not figures:
+        return None
+    limit = "about" if snapshot.noise_var is not None or estimate.snapshot.learned_noise_var else "at most"
+    return f"NMSE {limit} {_median_db(figures):z.0f} dB, from held-out readings of {counted(len(figures), 'sweep')}"
 
 
 def _together(scenes: Sequence[Sequence[Result]]) -> Rows:

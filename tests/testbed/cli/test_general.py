@@ -106,6 +106,12 @@ def test_the_summary_judges_the_channel_without_the_truth_and_not_when_quiet(cli
     cli("estimate", "r.h5", "--quiet")
 
 
+def test_a_channel_that_the_paths_do_not_explain_is_judged_without_more_fits(cli, monkeypatch):
+    record(cli, [wave(100, 70) + wave(200, 300)])
+    monkeypatch.setattr("testbed.views.summary.held_out_nmse", None)
+    assert row(cli("estimate", "r.h5", "--max-paths", 1).out, "Rebuilt channel").startswith("NMSE -3 dB or worse")
+
+
 def test_the_noise_is_learned_from_earlier_sweeps_also_when_each_is_a_new_scene(cli):
     record(cli, [wave(100, 70)] * 5)
     arrays = dict(np.load("r.npz"))
