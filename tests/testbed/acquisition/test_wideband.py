@@ -139,6 +139,13 @@ def test_with_a_reference_antenna_delays_count_from_the_strongest_path():
     assert [path.delay_s for path in sweeps[0].truth] == pytest.approx([0, 115e-9]) and snr_db(rig, sweeps) > 19
 
 
+@pytest.mark.parametrize("late_ns", [45, 65, 110, 900])
+def test_a_near_echo_at_the_reference_antenna_does_not_move_the_origin(late_ns):
+    paths = [{"azimuth_deg": 70}, {"azimuth_deg": 120, "delay_ns": late_ns, "power_db": -5, "phase_deg": 50}]
+    rig = wide(radio={"reference": "air"}, pilot=EXTERNAL, simulation={"paths": paths})
+    assert snr_db(rig, capture(rig)) > 24
+
+
 def test_the_doctor_shows_the_band_and_finds_a_mirrored_comb():
     right, wrong = (wide(radio={"inverted": each}, pilot=EXTERNAL) for each in (True, False))
     with emulating(right) as emulator:
