@@ -1,9 +1,18 @@
 """One tone in blocks of samples: its frequency, its amplitude in each block, and the noise round it."""
 
+import math
+
 import numpy as np
 
 from drivers import RadioSetup
 from estimator.arrays import ComplexArray, FloatArray
+
+
+def oscillator(cycles: float, count: int) -> ComplexArray:
+    """exp(2j pi cycles n) for n below `count`. It is a product of two short tables, as a sine for each n is slow."""
+    steps = np.arange(side := math.isqrt(count) + 1)
+    coarse, fine = np.exp(2j * np.pi * cycles * np.outer([side, 1], steps)).astype(np.complex64)
+    return np.outer(coarse, fine).ravel()[:count]
 
 
 def find_tone(blocks: ComplexArray) -> tuple[float, ComplexArray]:

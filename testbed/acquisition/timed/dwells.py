@@ -8,7 +8,7 @@ import numpy as np
 
 from drivers.switches.timed import Cycle
 from estimator.arrays import ComplexArray, FloatArray, IntArray
-from testbed.acquisition.mixing import oscillator
+from testbed.acquisition.tone import oscillator
 
 
 @dataclass(frozen=True)

@@ -50,9 +50,10 @@ def demodulate_comb(blocks: ComplexArray, dwells: IntArray, flags: IntArray, rig
     counted = np.isfinite(values) & (flags == 0)[:, None]
 
     loudest, doubts = comb.tone_users[scale.argmax()], []
+    is_outside = rig.tables.pilot.source != "radio"  # the radio's own pilot is mirrored twice, and shows nothing
     if counted.any() and comb.users > 1:
         doubts = doubts_about_users(snr.mean(axis=0), comb, shifts)
-    elif counted.any() and is_mirrored(reference[snr.sum(axis=1).argmax()], comb):
+    elif counted.any() and is_outside and is_mirrored(reference[snr.sum(axis=1).argmax()], comb):
         doubts = [f"The pilot's tones come in reverse order. {mirror_remedy(rig)}"]
     return Demodulated(
         values,

@@ -11,7 +11,17 @@ from testbed.acquisition.bench import Connection
 from testbed.acquisition.demodulation import demodulate
 from testbed.doctor.examination import examine
 from testbed.sweep import Flag
-from tests.rigs import TESTBED, capture, capture_from, emulating, is_silent_and_free, rig_with, running, snr_db
+from tests.rigs import (
+    TESTBED,
+    capture,
+    capture_from,
+    emulating,
+    is_silent_and_free,
+    rig_with,
+    running,
+    snr_db,
+    true_values,
+)
 
 RATE_HZ, ORDER = 30.72e6, np.random.default_rng(0).permutation(16)
 EXTERNAL = {"source": "external"}
@@ -67,7 +77,7 @@ def test_a_bad_setting_is_refused_with_a_value_that_works(changes, message, mend
     assert np.isfinite(capture(wide(**mended), 1)[0].values).all()
 
 
-@pytest.mark.parametrize("offset_hz", [0, 49e3, -49e3, 7.5e3, 560e3, -1.3e6])
+@pytest.mark.parametrize("offset_hz", [0, 300, 435e3, 49e3, -49e3, 7.5e3, 560e3, -1.3e6])
 def test_an_outside_senders_offset_clock_and_timing_drop_out(offset_hz):
     rig = wide(pilot=EXTERNAL)
     result = demodulate(iq(rig, [offset_hz], ppm=20), ORDER, rig)
@@ -139,11 +149,14 @@ def test_with_a_reference_antenna_delays_count_from_the_strongest_path():
     assert [path.delay_s for path in sweeps[0].truth] == pytest.approx([0, 115e-9]) and snr_db(rig, sweeps) > 19
 
 
+@pytest.mark.parametrize("droop_db", [0, 3])
 @pytest.mark.parametrize("late_ns", [45, 65, 110, 900])
-def test_a_near_echo_at_the_reference_antenna_does_not_move_the_origin(late_ns):
+def test_an_echo_at_the_reference_antenna_does_not_move_the_origin(late_ns, droop_db):
     paths = [{"azimuth_deg": 70}, {"azimuth_deg": 120, "delay_ns": late_ns, "power_db": -5, "phase_deg": 50}]
-    rig = wide(radio={"reference": "air"}, pilot=EXTERNAL, simulation={"paths": paths})
-    assert snr_db(rig, capture(rig)) > 24
+    rig = wide(radio={"reference": "air"}, pilot=EXTERNAL, simulation={"paths": paths, "droop_db": droop_db})
+    for sweep in capture(rig):
+        turns = np.angle(np.sum(sweep.values * true_values(rig, sweep.truth).conj(), axis=0)) / (2 * np.pi)
+        assert abs(np.polyfit(rig.comb.offsets_hz, turns, 1)[0]) < 0.3e-9
 
 
 def test_the_doctor_shows_the_band_and_finds_a_mirrored_comb():
