@@ -20,41 +20,50 @@ from testbed.rig.model import Tables
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
-BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```$", re.M | re.S)
+EXAMPLE = re.compile(r"^```(sh|python)\n(.*?)^```$(?:\n\n```text\n(.*?)^```$)?", re.M | re.S)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name)
-def test_the_examples_run(page, tmp_path):
+def read(page):
+    return page.read_text(encoding="utf-8")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", [page for page in PAGES if EXAMPLE.search(read(page))], ids=lambda page: page.name)
+def test_the_examples_run_and_print_what_is_shown(page, tmp_path):
     shutil.copytree(ROOT / "recordings", tmp_path / "recordings")
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     python = ""
-    for language, code in BLOCK.findall(page.read_text()):
+    for language, code, shown in EXAMPLE.findall(read(page)):
         python += code * (language == "python")  # a block may use the names of earlier ones
         command = ["bash", "-euc", code] if language == "sh" else [sys.executable, "-c", python]
         run = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=200)
         assert run.returncode == 0, f"{code}\n{run.stderr}"
+        # The last digits depend on the processor, so only the words that open each line are compared.
+        labels = {re.split(r"  |[-\d.]", line)[0] for line in shown.splitlines()}
+        assert [label for label in labels if label not in run.stdout + run.stderr] == [], code
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)", page.read_text()):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)", read(page)):
         linked = page.parent / target if target else page
         assert linked.exists(), target
         if anchor:
-            headings = re.findall(r"^#+ (.*)$", linked.read_text(), re.M)
+            headings = re.findall(r"^#+ (.*)$", read(linked), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
 
 
 def test_the_manual_names_every_page_command_and_public_name():
-    readme, api = (ROOT / "README.md").read_text(), (ROOT / "docs/reference/api.md").read_text()
-    assert [page.name for page in PAGES[1:] if f"(docs/reference/{page.name})" not in readme] == []
-    assert [name for name in COMMANDS if f"`{name}`" not in (ROOT / "docs/reference/commands.md").read_text()] == []
+    docs = ROOT / "docs"
+    index, api = read(docs / "README.md"), read(docs / "reference/api.md")
+    assert [page.name for page in docs.glob("*/*.md") if f"({page.parent.name}/{page.name})" not in index] == []
+    assert [name for name in COMMANDS if f"`{name}`" not in read(docs / "reference/commands.md")] == []
     for package in (estimator, calib, drivers, testbed):
         assert [name for name in package.__all__ if not getattr(package, name) or f"`{name}" not in api] == []
 
 
 def test_the_generated_pages_are_current():
-    stale = [path.name for path, text in generate.pages().items() if path.read_text(encoding="utf-8") != text]
+    stale = [path.name for path, text in generate.pages().items() if read(path) != text]
     assert not stale, f"the code has changed under {stale}; run: .venv/bin/python docs/generate.py"
 
 

@@ -58,7 +58,7 @@ def connect(uri: str, model: str, receivers: int = 2) -> Any:
         if receivers > 1:
             raise InputError(
                 f"the radio at {uri} has one receiver, so the rig is not phase-coherent: {NOT_COHERENT}. On a Pluto of "
-                "revision C or D, enable the second with `fw_setenv mode 2r2t`; see docs/reference/hardware.md"
+                "revision C or D, enable the second with `fw_setenv mode 2r2t`; see docs/guide/2-first-capture.md"
             )
         return adi.ad9364(uri_ctx=context)
     board = adi.FMComms5.__new__(adi.FMComms5)
