@@ -30,11 +30,13 @@ def demodulate_comb(blocks: ComplexArray, dwells: IntArray, flags: IntArray, rig
 
     on_air, reference = radio.reference == "air", tones[referred]
     snr = abs(reference) ** 2 / noise[referred][:, None]
-    divisor, scale = reference.copy(), np.zeros(len(comb.bins))
+    divisor, shared_snr, scale = reference.copy(), snr.copy(), np.zeros(len(comb.bins))
     for own in map(comb.tones_of, range(comb.users)):
         # A phase and a time come from all tones together, so they need less of each.
         needed = 1 + (MIN_REFERENCE_SNR - 1) / (np.sqrt(snr[:, own].shape[1]) if on_air else 1)
         usable = snr[:, own].mean(axis=1) >= needed
+        if on_air:  # their error is small on a tone, but all tones share it, so it moves a path as much as a cable's
+            shared_snr[:, own] = snr[:, own].mean(axis=1, keepdims=True)
         if usable.any():
             for receiver in np.unique(wiring.references[usable]) if on_air else ():
                 rows = usable & (wiring.references == receiver)
@@ -45,7 +47,7 @@ def demodulate_comb(blocks: ComplexArray, dwells: IntArray, flags: IntArray, rig
         weights = scale / scale.max() / divisor
         values = np.where(np.isfinite(weights), tones[heard] * weights, np.nan)
         variances = noise[heard][:, None] * abs(weights) ** 2
-        variances += 0 if on_air else abs(values) ** 2 / snr
+        variances += abs(values) ** 2 / shared_snr
     flags = flags | (Flag.PILOT_LOST * np.isnan(values).all(axis=1)).astype(np.uint8)
     counted = np.isfinite(values) & (flags == 0)[:, None]
 

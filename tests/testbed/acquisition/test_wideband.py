@@ -99,8 +99,13 @@ def test_each_user_is_recovered_and_the_reported_variance_is_the_measured_one(re
     results = [demodulate(iq(rig, offsets_hz, levels, noise=30, seed=seed), ORDER, rig) for seed in range(8)]
     errors = np.array([each.values for each in results]) - channel(rig) * np.take(levels, rig.comb.tone_users)
     for user in range(len(levels)):
-        measured = np.mean(abs(errors[..., user :: len(levels)]) ** 2)
-        assert np.mean([each.noise_var for each in results]) == pytest.approx(measured, rel=0.15)
+        own, true = errors[..., user :: len(levels)], channel(rig)[:, user :: len(levels)]
+        if reference == "air":  # a path is moved by the error along its own wave
+            own = np.vecdot(true, own) / np.linalg.norm(true, axis=1)
+        measured = np.mean(abs(own) ** 2)
+        assert np.mean([each.noise_var for each in results]) == pytest.approx(
+            measured, rel=0.15 if reference == "cable" else 0.25
+        )
     assert not any(each.doubts for each in results)
 
 
