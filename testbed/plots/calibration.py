@@ -91,8 +91,8 @@ def _draw_map(calibration: Calibration, of_live: FloatArray, label: str, colours
             axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     else:
         spots, size = _flattened(array.points(), axes), min(200, 15_000 / array.size)
-        axes.scatter(*spots.T, s=size, color=_NOT_COVERED, edgecolors="0.4")
-        drawn = axes.scatter(*spots.T, s=size, c=values, edgecolors="0.4", **colours)  # type: ignore[assignment]
+        axes.scatter(spots[:, 0], spots[:, 1], s=size, color=_NOT_COVERED, edgecolors="0.4")
+        drawn = axes.scatter(spots[:, 0], spots[:, 1], s=size, c=values, edgecolors="0.4", **colours)  # type: ignore[assignment]
     axes.scatter(*spots[calibration.dead].T, marker="x", color="black", label="dead")
     axes.figure.colorbar(drawn, ax=axes, label=label, pad=0.02)
 
