@@ -163,6 +163,7 @@ def test_a_stopped_capture_leaves_the_phaser_silent(tmp_path):
         assert is_silent_and_free(emulator)
 
 
+@pytest.mark.slow
 def test_the_doctor_finds_a_dead_element_stale_blocks_and_weights_that_do_not_latch(quick_phaser, monkeypatch):
     assert failures(phaser(simulation={"dead_antennas": [[0, 5]]})) == {"dead antennas": "[0, 5]"}
     with emulating(rig := phaser()) as emulator:
