@@ -58,6 +58,7 @@ class Calibration:
     coupling: ComplexArray | None = None  # [antennas, antennas]
     patterns: Patterns | None = None
     trust: Trust | None = None
+    noise_ceiling: float | None = None  # the most that a reading's noise variance can be, for sweeps that give none
     _corrections: list[_Correction] = field(default_factory=list, init=False, repr=False)
 
     @classmethod
@@ -91,8 +92,9 @@ class Calibration:
 
     def strongest_coupling_db(self) -> FloatArray:
         """For each live antenna, how well it hears its strongest neighbour, against itself."""
-        coupling = np.eye(len(self.antennas)) if self.coupling is None else abs(self.coupling)
-        others = coupling / np.diag(coupling)[:, None] - np.eye(len(coupling))
+        if self.coupling is None:
+            return np.full(np.count_nonzero(self.gains), -np.inf)
+        others = abs(self.coupling / np.diag(self.coupling)[:, None] - np.eye(len(self.antennas)))
         return 20 * np.log10(others.max(axis=1)[self.gains != 0] + 1e-10)
 
     def gains_at(self, antennas: IntArray) -> ComplexArray:
@@ -125,6 +127,8 @@ class Calibration:
     def prepare(self, snapshot: Snapshot) -> Snapshot:
         """What a method takes: the gains divided out where that can be done, and all the rest as its `response`."""
         correction = self._correction(snapshot)
+        if self.noise_ceiling and snapshot.noise_var is None and snapshot.learned_noise_var is None:
+            snapshot = replace(snapshot, learned_noise_var=self.noise_ceiling)
         if len(correction.antennas) > len(snapshot.antennas):
             snapshot = _padded(snapshot, correction.antennas)
             correction = self._correction(snapshot)
@@ -154,6 +158,7 @@ class Calibration:
             coupling=aired._coupling_among(both.antennas),
             patterns=aired._patterns_of(both.antennas),
             trust=aired.trust,
+            noise_ceiling=aired.noise_ceiling,
         )
 
     def check_array(self, array: Array) -> None:

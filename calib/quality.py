@@ -11,6 +11,7 @@ from estimator.arrays import FloatArray
 
 OUTSIDE = "outside the calibrated directions: a path lies where the array was not measured; calibrate there too"
 LEAST_PLACES = 6  # with fewer, a model beyond gains can neither be solved nor judged
+LEAST_BEAMS = 1.5  # that the places must span: over less, every echo changes so little that it passes for a pattern
 _MATTERS = 0.3  # of the strongest path's amplitude (-10 dB): a room always has weaker echoes from all round
 
 

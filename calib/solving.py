@@ -13,12 +13,11 @@ from calib.over_air import checking, slips
 from calib.over_air.choosing import Solved, choose
 from calib.over_air.gains import Solution, refined_gains, stated_gains
 from calib.over_air.ladder import MODELS
-from calib.over_air.scenes import beam_width, frame_of
+from calib.over_air.scenes import beam_width, span_of
 from calib.over_air.trusting import trust_in
 from calib.quality import Quality
 from calib.sightings import Reference, Sighting, check_alike, sight
 from estimator import InputError
-from estimator.paths import directions_of
 
 log = logging.getLogger(__name__)
 
@@ -41,6 +40,7 @@ def over_the_air(references: Iterable[Reference], model: str = "auto", base: Cal
     everywhere = sight(references)
     stated, refined, miswired = _gains(_in_front(everywhere))
     solved, scores = choose(model, stated, refined)
+    solved = solved.with_noise_ceiling()
     quality = replace(_quality(solved, everywhere), asked=model, scores=scores, miswired=miswired)
     _name_left_out([scene.sighting for scene in stated.scenes], solved.sightings)
     _warn_of_doubts(quality, refined.uncertainty, [each.snapshot.carrier_hz for each in solved.sightings])
@@ -95,14 +95,13 @@ def _gains(sightings: Sequence[Sighting]) -> tuple[Solution, Solution, tuple[tup
 
 def _quality(solved: Solved, everywhere: Sequence[Sighting]) -> Quality:
     sightings, trials = solved.sightings, solved.trials
-    sweeps, frame = sum(len(each.used) for each in sightings), frame_of(sightings)
+    sweeps = sum(len(each.used) for each in sightings)
     if trials:
         figures = (*checking.held_out_residuals(trials), *checking.pointing_deg(trials))
     else:
         repeated = sweeps > len(sightings)
         residuals = checking.repeatability(solved.calibration, solved.scenes) if repeated else (math.nan, math.nan)
         figures = (*residuals, math.nan, math.nan)
-    toward = directions_of([each.place for each in sightings]) @ frame.axes[: frame.seen].T
     return Quality(
         len({each.place for each in sightings}),
         sweeps,
@@ -110,7 +109,7 @@ def _quality(solved: Solved, everywhere: Sequence[Sighting]) -> Quality:
         bool(trials),
         *figures,
         missed=sum(math.isnan(each.pointing_deg) for each in trials),
-        beams_spanned=float(np.linalg.norm(toward[:, None] - toward, axis=-1).max()) / beam_width(sightings),
+        beams_spanned=span_of(sightings) / beam_width(sightings),
         ranged=any(each.flight_s is not None for each in sightings),
     )
 

@@ -73,6 +73,7 @@ def load(source: Path | str | bytes, name: str | None = None) -> Calibration:
             _table(file, "coupling", [count, count], complex) if _has(file, "coupling") else None,
             _patterns_in(file, count) if _has(file, "patterns") else None,
             _trust_in(file) if _has(file, "trust") else None,
+            abs(float(_table(file, "noise_ceiling", []))) if _has(file, "noise_ceiling") else None,
         )
 
 
@@ -82,6 +83,7 @@ def _tables_of(calibration: Calibration) -> dict[str, Any]:
         "gains": calibration.gains,
         "positions_m": None if calibration.array.is_grid else calibration.array.points(),
         "coupling": calibration.coupling,
+        "noise_ceiling": calibration.noise_ceiling,
     }
     for group in ("spectrum", "patterns", "trust"):
         if part := getattr(calibration, group):

@@ -30,7 +30,7 @@ class NoiseLearner:
 
     def annotated(self, snapshot: Snapshot) -> Snapshot:
         """With `learned_noise_var`, where no noise is given and the latest sweeps are more alike than chance."""
-        if snapshot.noise_var is not None or snapshot.learned_noise_var is not None:
+        if snapshot.noise_var is not None:
             return snapshot
         values = snapshot.values.astype(complex)
         if (noise := snapshot.relative_noise) is not None:
@@ -43,7 +43,9 @@ class NoiseLearner:
             return snapshot
         most = _JUMP * median(each.variance for each in self._pairs)
         steady = [each.variance for each in self._pairs if each.variance <= most]
-        return replace(snapshot, learned_noise_var=sum(steady) / len(steady))
+        return replace(
+            snapshot, learned_noise_var=min(sum(steady) / len(steady), snapshot.learned_noise_var or math.inf)
+        )
 
 
 def _same_readings(one: Snapshot, other: Snapshot) -> bool:

@@ -37,9 +37,12 @@ class Trial:
     errors: FloatArray  # of the elevation and the azimuth (in direction cosine, as in Trust), 1/r and the delay
     deviations: FloatArray  # that the estimate gave for these by itself
     unexplained: float  # the share of the energy, for each degree of freedom that the paths leave
+    sure: bool = False  # whether the estimate could tell the source from noise
 
     @classmethod
     def of(cls, sighting: Sighting, estimate: Estimate, calibration: Calibration, frame: Frame) -> Self:
+        from estimator.joint.uncertainty.warnings import UNCONFIRMED  # loads numba
+
         if not estimate.paths:
             return cls(Scene.as_stated(sighting), calibration, math.nan, np.full(4, np.nan), np.full(4, np.nan), 1.0)
         scene, found, place = Scene(sighting, estimate.paths), estimate.paths[0], sighting.place
@@ -56,7 +59,8 @@ class Trial:
         own = np.array([found.elevation_std_rad, found.azimuth_std_rad, found.range_std_m, found.delay_std_s], float)
         lag_s = math.nan if scene.sighting.flight_s is None else scene.lag_s()
         errors = np.array([up * rates[0], across * rates[1], 1 / found.range_m - 1 / place.range_m, lag_s])
-        return cls(scene, calibration, math.degrees(seen.angle_to(stated)), errors, own * scales, unexplained)
+        pointing_deg, sure = math.degrees(seen.angle_to(stated)), UNCONFIRMED not in estimate.warnings
+        return cls(scene, calibration, pointing_deg, errors, own * scales, unexplained, sure)
 
 
 def trials(
@@ -85,6 +89,12 @@ def pointing_deg(done: Sequence[Trial]) -> tuple[float, float]:
     errors = np.nan_to_num([each.pointing_deg for each in done], nan=np.inf)
     median, worst = (float(each) if each < math.inf else math.nan for each in (np.median(errors), errors.max()))
     return median, worst
+
+
+def usual_miss(done: Sequence[Trial]) -> float:
+    """The mean error of the best four fifths, in direction cosine, which an angle near end-fire does not magnify."""
+    misses = np.sort(np.nan_to_num([math.hypot(*each.errors[:2]) for each in done], nan=1.0))
+    return float(misses[: math.ceil(0.8 * len(misses))].mean())
 
 
 def added_deviations(done: Sequence[Trial], share: float) -> FloatArray:
@@ -124,6 +134,17 @@ def repeatability(calibration: Calibration, scenes: Sequence[Scene]) -> tuple[fl
     stated = np.repeat([each.readings(calibration) for each in scenes], [len(each.sighting.used) for each in scenes], 0)
     snapshots = [reference.snapshot for each in scenes for reference in each.sighting.used]
     return _residuals(values_on(scenes[0].sighting.snapshot, snapshots), stated)
+
+
+def residual_variance(calibration: Calibration, scenes: Sequence[Scene]) -> float:
+    """What the source usually leaves in one reading of a single sweep, in the readings' own units."""
+    variances = []
+    for scene in scenes:
+        expected = scene.readings(calibration, slice(1))
+        (values,) = values_on(scene.sighting.snapshot, [scene.sighting.used[0].snapshot])
+        both = np.isfinite(values * expected)
+        variances.append(np.linalg.lstsq(expected[both, None], values[both])[1] / max(int(both.sum()) - 1, 1))
+    return float(np.median(np.concatenate(variances)))
 
 
 def _residuals(measured: ComplexArray, expected: ComplexArray) -> tuple[float, float]:

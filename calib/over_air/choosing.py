@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import compress
 
 import numpy as np
@@ -11,8 +11,8 @@ from calib.calibration import Calibration
 from calib.over_air import checking
 from calib.over_air.gains import PATHS_BY_STAGE, Solution, gains_from, refined_gains, stated_gains
 from calib.over_air.ladder import MODELS, Candidate, Ladder, folds_of, obstacle
-from calib.over_air.scenes import Scene, beam_width, fit_scenes, frame_of
-from calib.quality import LEAST_PLACES, Score
+from calib.over_air.scenes import Scene, beam_width, fit_scenes, frame_of, span_of
+from calib.quality import LEAST_BEAMS, LEAST_PLACES, Score
 from calib.sightings import Sighting
 from estimator import InputError
 from estimator.arrays import BoolArray
@@ -22,7 +22,8 @@ _POLISHING_ROUNDS = 4
 _BETTER_DB = 0.5  # by which another round must predict the places better
 _CLEANER_DB = 2.0  # the same where echoes are taken off, as that also takes off some of the noise
 _AS_WELL = 1.1  # a ratio of two medians that chance alone often gives
-_MUCH_WORSE = 1.5
+_MUCH_WORSE = 2.0  # a ratio of pointing errors that a dozen places do not give by chance
+_WIDE_SPAN = 0.8  # in direction cosine, about 45 degrees: enough even for an array whose beam is wider
 _MOST_COUPLING_DB = -6.0  # more is a pattern in disguise, made of large terms that cancel only at the places
 
 
@@ -44,6 +45,16 @@ class Solved:
         held = [folds == fold for fold in range(folds.max() + 1)] if folds.any() else []
         return checking.trials(self.sightings, held, self.again, checking.MANY_TRIALS)
 
+    def with_noise_ceiling(self) -> "Solved":
+        """With a bound on the noise, if held-out sources could not be told from noise of an unknown level.
+
+        At the known places there was a source, and the noise can be no more than what that source leaves.
+        """
+        if all(trial.sure for trial in self.trials) or self.sightings[0].used[0].snapshot.noise_var is not None:
+            return self
+        bounded = partial(replace, noise_ceiling=checking.residual_variance(self.calibration, self.scenes))
+        return Solved(bounded(self.calibration), self.scenes, lambda used: bounded(self.again(used)))
+
 
 def choose(model: str, stated: Solution, refined: Solution) -> tuple[Solved, tuple[Score, ...]]:
     """The solution of this model, or for "auto" of the best, and what each that was tried has scored."""
@@ -52,7 +63,8 @@ def choose(model: str, stated: Solution, refined: Solution) -> tuple[Solved, tup
     if why := obstacles.get(model):
         raise InputError(f"the model {model} {why}; take the model auto")
     names = ["gains", *(name for name, why in obstacles.items() if model in ("auto", name) and not why)]
-    if len(names) == 1:
+    narrow = span_of(plain.sightings) < min(LEAST_BEAMS * beam_width(plain.sightings), _WIDE_SPAN)
+    if len(names) == 1 or (narrow and model == "auto"):
         return plain, ()
     # Coupling and patterns look like echoes, so they are sought with the echoes left in. Strong echoes, or places that
     # are set out roughly, can hide them there; then they are sought again in what the refined gains leave.
@@ -96,9 +108,9 @@ def _winner(ladder: Ladder, tried: Sequence[Candidate]) -> Candidate:
     """The richest that beats the best of the simpler ones, and that a real array could have."""
     best = tried[0]
     for candidate in tried[1:]:
-        coupling_db = np.median(ladder.calibration(candidate).strongest_coupling_db())
-        if candidate.beats(best) and coupling_db < _MOST_COUPLING_DB:
-            best = candidate
+        if candidate.beats(best):
+            coupling_db = np.median(ladder.calibration(candidate).strongest_coupling_db())
+            best = candidate if coupling_db < _MOST_COUPLING_DB else best
     return best
 
 
@@ -139,6 +151,7 @@ def _does_as_well(plain: Solved, rich: Solved) -> bool:
     if not plain.trials or not rich.trials or _AS_WELL * len(plain.scenes) < len(rich.scenes):
         return False
     unexplained = [np.median([trial.unexplained for trial in each.trials]) for each in (plain, rich)]
-    pointing = np.nan_to_num([checking.pointing_deg(each.trials)[0] for each in (plain, rich)], nan=180)
-    fits_as_well = unexplained[0] < _AS_WELL * unexplained[1]
-    return bool(pointing[0] * (1 / _AS_WELL if fits_as_well else _MUCH_WORSE) < pointing[1])
+    plain_miss, rich_miss = (checking.usual_miss(each.trials) for each in (plain, rich))
+    if unexplained[0] < _AS_WELL * unexplained[1]:
+        return plain_miss < _MUCH_WORSE * rich_miss
+    return rich_miss > _MUCH_WORSE * plain_miss

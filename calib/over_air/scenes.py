@@ -15,6 +15,7 @@ from estimator.limits import MAX_PATHS
 from estimator.model.frame import Frame
 from estimator.model.tones import Comb
 from estimator.model.waves import detours, sum_of_paths
+from estimator.paths import directions_of
 
 _CLOSE_APERTURES = 5  # a source nearer than this may lie within the search's default range
 
@@ -122,6 +123,13 @@ def frame_of(sightings: Sequence[Sighting]) -> Frame:
     """What the antennas see, whatever the beams."""
     seen = sightings[0].snapshot
     return Frame.of(wavenumber(seen.carrier_hz) * seen.array.points(seen.antennas))
+
+
+def span_of(sightings: Sequence[Sighting]) -> float:
+    """How far apart the farthest places are, in the direction cosines that the array sees."""
+    frame = frame_of(sightings)
+    toward = directions_of([each.place for each in sightings]) @ frame.axes[: frame.seen].T
+    return float(np.linalg.norm(toward[:, None] - toward, axis=-1).max())
 
 
 def beam_width(sightings: Sequence[Sighting]) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from calib.calibration import Calibration
 from calib.naming import describe_array, name_antennas, name_swaps
-from calib.quality import LEAST_PLACES, Quality, Trust
+from calib.quality import LEAST_BEAMS, LEAST_PLACES, Quality, Trust
 from calib.radio import describe_radio
 from calib.spectrum import describe_band
 from estimator.geometry import angles_of
@@ -15,7 +15,7 @@ from testbed.wording import counted
 
 Rows = Iterator[tuple[str, str]]
 
-_STILL_GAINING_DB = 1.0  # from half the places to all
+_NOTABLE_DB = 1.0  # between two scores
 _ALL_ROUND_DEG = 60.001  # the widest gap between places: six in a circle
 _NARROW_BEAMS = 1.0  # places within one beam width share their echoes
 
@@ -112,8 +112,17 @@ def _reason(model: str, quality: Quality) -> str:
     if model != "gains":
         return "the richest that wins on held-out places"
     if not quality.scores:
-        return "the only one that these places allow" if quality.places < LEAST_PLACES else "as the array is too large"
-    return "as no richer one plainly wins on held-out places, once echoes are allowed for"
+        scant = quality.places < LEAST_PLACES or quality.beams_spanned < LEAST_BEAMS
+        return "the only one that these places allow" if scant else "as the array is too large for the others"
+    if _outscored(model, quality):
+        return "as the richer ones' better scores may well come from the room's echoes, or from chance"
+    return "as no richer one plainly wins on held-out places"
+
+
+def _outscored(model: str, quality: Quality) -> bool:
+    """Whether gains were kept, although a richer model predicts the readings better."""
+    misfits_db = [each.misfit_db for each in quality.scores]
+    return model == "gains" and misfits_db[0] > min(misfits_db) + _NOTABLE_DB
 
 
 def _more_places(model: str, quality: Quality) -> str | None:
@@ -126,10 +135,13 @@ def _more_places(model: str, quality: Quality) -> str | None:
         return "; ".join(step for least, step in steps.items() if quality.places < least)
     richer = [each for each in quality.scores if each.model != "gains"]
     if not richer:
-        return None
+        narrow = quality.asked == "auto" and quality.beams_spanned < LEAST_BEAMS
+        return f"spread over {LEAST_BEAMS:g} beam widths would let coupling and patterns be tried" if narrow else None
+    if _outscored(model, quality):
+        return "would help to tell coupling and patterns from echoes, as would a quieter room"
     best = min(richer, key=lambda each: (each.model != model, each.misfit_db))
     gained_db = best.halved_db - best.misfit_db
-    if gained_db < _STILL_GAINING_DB:
+    if gained_db < _NOTABLE_DB:
         return f"would add little between these: from half as many, {best.model} scored {best.halved_db:.1f} dB"
     return f"would improve {best.model}: from half as many it scored {gained_db:.1f} dB worse"
 

@@ -12,7 +12,7 @@ def solve(world, sweeps, places, noise_var=None):
     return calibration, mismatch_db(calibration.gains[live], world.errors[calibration.antennas[live]])
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2))])
 def test_echoes_are_removed_down_to_the_noise(seed):
     world = World(seed)
     places = world.places(6, 0.6)
@@ -133,7 +133,7 @@ def test_the_residuals_are_those_of_the_noise(count, repeats, growth):
     assert quality.gain_db == pytest.approx(8.686 * deviation, rel=0.1)
 
 
-@pytest.mark.parametrize("fault", ["other phase convention", "no signal"])
+@pytest.mark.parametrize("fault", ["other phase convention", pytest.param("no signal", marks=pytest.mark.slow)])
 def test_a_calibration_that_cannot_be_right_says_so(caplog, fault):
     world = World()
     places = world.places(4)

@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from calib import Reference, over_the_air
+from calib import Reference, over_the_air, storage
 from calib.quality import OUTSIDE
 from estimator import Array, InputError, Place
+from estimator.joint.uncertainty.warnings import UNCONFIRMED
 from testbed.calibrating import summary_rows
 from tests.calib.benches import LINE, TONES_HZ, Bench, estimate
 from tests.calib.worlds import CARRIER_HZ
@@ -52,6 +53,17 @@ def test_few_places_are_told_what_more_would_allow():
         bench.by_air(2, model="best")
 
 
+@pytest.mark.slow
+def test_an_echo_that_stays_is_not_taken_for_coupling():
+    bench = Bench(**ONE_CUT, noise_var=1e-3, seed=1)
+    echo = 0.3 * bench.readings(Place.from_degrees(-25, 125))
+    calibration = over_the_air(
+        Reference(bench.snapshot(bench.readings(each) + echo), each) for each in bench.places(12)
+    )
+    assert report(calibration)["Model"].startswith("gains, as the richer ones' better scores may well come from")
+    assert len(seen_at(bench, calibration, 10, 70).paths) == 1
+
+
 def test_the_calibrations_own_error_is_in_the_deviations():
     """The later sweeps are far cleaner than the calibration's, so by themselves they would seem far too sure."""
     inside = []
@@ -62,6 +74,21 @@ def test_the_calibrations_own_error_is_in_the_deviations():
         inside.append(abs(found.paths[0].azimuth_rad - math.radians(100)) < 1.96 * found.paths[0].azimuth_std_rad)
         assert len(found.paths) == 1
     assert sum(inside) >= 9
+
+
+def test_four_antennas_among_echoes_find_their_source_but_none_in_noise():
+    bench = Bench(Array.half_wavelength(1, 4, CARRIER_HZ), noise_var=0.2, **ONE_CUT)
+
+    def unknown_noise(values):
+        return replace(bench.snapshot(values), noise_var=None)
+
+    solved = over_the_air(Reference(unknown_noise(bench.readings(each)), each) for each in bench.places(30))
+    calibration = storage.load(storage.to_bytes(solved))
+    assert calibration.noise_ceiling == pytest.approx(0.2, rel=0.4)
+    found = [estimate(calibration, unknown_noise(bench.readings(each))) for each in bench.places(40)]
+    assert sum(bool(each.paths) and UNCONFIRMED not in each.warnings for each in found) >= 38
+    found = [estimate(calibration, unknown_noise(np.zeros(4))) for _ in range(40)]
+    assert sum(bool(each.paths) and UNCONFIRMED not in each.warnings for each in found) <= 3
 
 
 def test_false_paths_are_dropped_and_a_real_echo_is_kept():
@@ -82,7 +109,8 @@ def test_a_pointing_error_is_never_zero_and_a_missed_path_is_told():
 
 
 def test_places_within_one_beam_are_not_taken_for_a_check():
-    rows = report(Bench(LINE, elevations_deg=(0, 0), azimuths_deg=(88, 92)).by_air(2))
+    rows = report(Bench(LINE, coupling=0.2, elevations_deg=(0, 0), azimuths_deg=(86, 94)).by_air(12))
+    assert rows["Model"].startswith("gains") and rows["More places"].startswith("spread over 1.5 beam widths")
     assert rows["Pointing error"].startswith("at best") and "spread them more widely" in rows["Warning"]
 
 
