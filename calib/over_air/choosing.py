@@ -63,7 +63,8 @@ def choose(model: str, stated: Solution, refined: Solution) -> tuple[Solved, tup
     if why := obstacles.get(model):
         raise InputError(f"the model {model} {why}; take the model auto")
     names = ["gains", *(name for name, why in obstacles.items() if model in ("auto", name) and not why)]
-    narrow = span_of(plain.sightings) < min(LEAST_BEAMS * beam_width(plain.sightings), _WIDE_SPAN)
+    sightings = [scene.sighting for scene in stated.scenes]
+    narrow = span_of(sightings) < min(LEAST_BEAMS * beam_width(sightings), _WIDE_SPAN)
     if len(names) == 1 or (narrow and model == "auto"):
         return plain, ()
     # Coupling and patterns look like echoes, so they are sought with the echoes left in. Strong echoes, or places that
