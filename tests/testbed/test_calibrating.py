@@ -15,7 +15,7 @@ from testbed.formats.hints import Hints
 from testbed.formats.registry import read_sweeps
 from testbed.recording import write_recording
 from testbed.sweep import Header, Sweep
-from tests.calib.benches import RING, TONES_HZ, Bench
+from tests.calib.benches import RING, TONES_HZ, Bench, estimate
 from tests.calib.worlds import ARRAY, CARRIER_HZ, World, mismatch_db
 
 RADIO = {"model": "pluto", "serial": "A1", "lo_hz": 2.4e9, "sample_rate_hz": 4e6, "rx_gain_db": [30, 30], "uri": "ip:a"}
@@ -256,6 +256,17 @@ def test_a_flipped_bit_in_the_gains_is_noticed(stored):
     image[image.index(gains_in(stored).tobytes()) + 100] ^= 1
     with pytest.raises(InputError, match="damaged"):
         calibration_for(replace(HEADER, calibration=bytes(image)), None)
+
+
+@pytest.mark.slow
+def test_a_measured_turntable_needs_patterns_and_takes_no_alias(measured):
+    header, sweeps = read_sweeps(measured / "talon-turntable-60ghz/talon-turntable-60ghz.npz", Hints())
+    calibration = calibrate([type("Source", (list,), {"header": header})(sweeps[142:305:2])])
+    found = [estimate(calibration, sweep.snapshot(header)).paths[0] for sweep in sweeps[143:305:2]]
+    errors = np.array([path.azimuth_rad for path in found]) - [sweep.place.azimuth_rad for sweep in sweeps[143:305:2]]
+    assert calibration.model == "patterns"
+    assert np.degrees(np.median(abs(errors))) < 0.2
+    assert np.count_nonzero(np.degrees(abs(errors)) > 2) <= 1  # sweep 159 is unlike its neighbours: a poor fit
 
 
 def test_a_measured_array_points_right_at_a_pose_that_it_was_not_calibrated_on(measured):

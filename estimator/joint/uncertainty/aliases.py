@@ -11,6 +11,7 @@ from estimator.joint.uncertainty.local_noise import local_noise
 from estimator.joint.uncertainty.warnings import grating_lobe, swapped_elevations
 
 _DECISIVE = 6.0  # the log-likelihood ratio that tells two aliases apart
+_MUCH_WORSE = 3.0  # times the best residual: scatter near the path is a part of that, and cannot account for so much
 _AS_NEAR = 0.02  # in a direction's cosine: two aliases this alike in their distance from broadside are judged by fit
 _MAX_ALIASES = 4
 _MAX_PAIRED = 6
@@ -50,7 +51,8 @@ def resolve_alias(fit: Fit, index: int) -> tuple[Fit, list[Fit]]:
         fits.append(problem.fit(without_gains(start)))
     fits.sort(key=lambda each: each.energy)
     decisive = _DECISIVE * local_noise(fits[0]).in_space[index].variance / fits[0].noise
-    good = [each for each in fits if fits[0].evidence_over(each) < decisive]
+    bars = (decisive if each.energy < _MUCH_WORSE * fits[0].energy else min(decisive, _DECISIVE) for each in fits)
+    good = [each for each, bar in zip(fits, bars, strict=True) if fits[0].evidence_over(each) < bar]
 
     def off_broadside(each: Fit) -> float:
         """A solid's front is along its last axis, as a plane's is."""
