@@ -16,19 +16,17 @@ from functools import partial
 from importlib.util import find_spec
 
 import numpy as np
-from harness import CARRIER_HZ, NOISE_VAR, cross
+from harness import CARRIER_HZ, NOISE_VAR, PAPER
 from peers import CleanSc, DoaPyOmp
 
-from estimator import Array, ChannelPath, Estimate, Method, Options, Snapshot, channel_of, make_method
+from estimator import ChannelPath, Estimate, Method, Options, Snapshot, channel_of, make_method
 from estimator.arrays import ComplexArray
-from estimator.bounds.physical import physical_bound
 from estimator.methods import METHODS, POOLING_METHODS
 from estimator.paths import coordinates_of
-from estimator.steering import nmse, spherical
+from estimator.steering import spherical
 from testbed.studies.scenes import PATHS, RANGES_M, complex_normal, draw_paths
 
-ARRAY = Array.half_wavelength(15, 155, CARRIER_HZ)
-ANTENNAS = cross(ARRAY, 32)
+ARRAY, ANTENNAS = PAPER.array, PAPER.antennas
 EMPTY = Snapshot(ARRAY, ANTENNAS, np.ones(len(ANTENNAS), complex), CARRIER_HZ, NOISE_VAR)
 FADING_SWEEPS, TRACKED_SWEEPS = 200, 32
 Trial = Callable[[], list[Estimate]]
@@ -40,6 +38,7 @@ class Contenders:
             name: make_method(name, Options(independent=True)) for name in METHODS if name not in POOLING_METHODS
         }
         self._single["polar-omp"] = make_method("polar-omp", Options(True, RANGES_M[0], max_paths=PATHS))
+        self._single["sage"] = make_method("sage", Options(True, RANGES_M[0]))
         self._clean_sc = None
         if find_spec("doa_py") and find_spec("acoular"):
             self._single["doa_py omp"] = DoaPyOmp(EMPTY, RANGES_M[0], PATHS)
@@ -80,15 +79,12 @@ def main(scenes: int) -> None:
     figures: dict[str, list[tuple[float, float]]] = defaultdict(list)
     for _ in range(1 + scenes):  # the first only warms up
         paths = draw_paths(rng)
-        channel = channel_of(paths, ARRAY, CARRIER_HZ)
-        figures["Cramér-Rao bound"].append(
-            (physical_bound(paths, ARRAY, CARRIER_HZ, ANTENNAS, NOISE_VAR).channel_nmse, np.nan)
-        )
+        figures["Cramér-Rao bound"].append((PAPER.bound(paths), np.nan))
         for name, trial in contenders.trials(*sweeps_of(paths, rng)):
             started_s = time.perf_counter()
             estimates = trial()
             each_s = (time.perf_counter() - started_s) / len(estimates)
-            figures[name].append((nmse(estimates[-1].channel().ravel(), channel), each_s))
+            figures[name].append((PAPER.error(estimates[-1], paths), each_s))
     omp_s = np.mean(figures["polar-omp"][1:], axis=0)[1]
     print("| Method | Median NMSE, dB | Mean NMSE, dB | ms a sweep | Times faster than `polar-omp` |")
     print("|---" * 5 + "|")

@@ -10,7 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from harness import CARRIER_HZ, Cost, cross, record, report, run
+from harness import CARRIER_HZ, PAPER, WIDE, Cost, Sounder, cross, report, room, run
 
 from estimator import Array
 from testbed.studies.scenes import draw_paths
@@ -26,15 +26,17 @@ def estimate(recording: Path, *flags: object, cores: int = 1, **environment: str
 def figures(folder: Path) -> Iterator[bool]:
     rng = np.random.default_rng(0)
     scenes = [draw_paths(rng) for _ in range(500)]
-    small, large = Array.half_wavelength(15, 155, CARRIER_HZ), Array.half_wavelength(47, 495, CARRIER_HZ)
+    large = Array.half_wavelength(47, 495, CARRIER_HZ)
     farther = [[replace(path, range_m=10 * path.range_m) for path in scene] for scene in scenes]  # as curved as before
 
     def recording(name: str, count: int, each: int = 1) -> Path:
-        return record(folder / f"{name}.h5", small, cross(small, 32), (scenes * 60)[:count], each)
+        return PAPER.record(folder / f"{name}.h5", (scenes * 60)[:count], each)
 
     short, new, still = recording("short", SHORT), recording("new", 2000), recording("still", 20, 500)
     omp, long = recording("omp", 100), recording("long", 20_000)
-    large_short, large_new = (record(folder / f"{n}.h5", large, cross(large, 100), farther[:n]) for n in (SHORT, 500))
+    large_short, large_new = (
+        Sounder(large, cross(large, 100)).record(folder / f"{n}.h5", farther[:n]) for n in (SHORT, 500)
+    )
     omp_flags = ("--independent", "--method", "polar-omp", "--min-range-m", 3.4, "--max-paths", 4)
     cases: dict[str, tuple[Path, Path, int, tuple[object, ...]]] = {
         "polar-omp": (short, omp, 100, omp_flags),
@@ -64,6 +66,8 @@ def figures(folder: Path) -> Iterator[bool]:
     yield report(
         "Memory at ten times the sweeps", pairs[0][0].peak_mb / tries[0]["new scenes"][1].peak_mb, "times", most=1.1
     )
+    few, many = (estimate(WIDE.record(folder / f"wide{n}.h5", [room(rng)], n)).peak_mb for n in (200, 2000))
+    yield report("Memory at ten times the sweeps, on 64 tones", many / few, "times", most=1.1)
 
 
 if __name__ == "__main__":
