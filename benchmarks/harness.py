@@ -96,7 +96,7 @@ WIDE = replace(PAPER, tones=comb(64, 400e6), noise_var=0.1)
 
 
 def timed(cases: Mapping[str, tuple[Method, Sequence[Snapshot]]]) -> dict[str, tuple[float, list[Estimate]]]:
-    """Each case's mean milliseconds of processor time a sweep, on one core, and its estimates. Its first sweep also warms it up.
+    """Each case's mean milliseconds a sweep on one core, and its estimates. Its first sweep also warms it up.
 
     The cases take turns, so that a change in the machine's load meets them alike.
     """

@@ -44,6 +44,8 @@ def _faulty(fit: Fit) -> tuple[int, ...]:
     looks = max(count - 2.5 * fit.size / len(data) - 1, 1)
     threshold = looks * math.expm1(min(math.log(count / _FALSE_ALARMS) / looks, 50))
     (faulty,) = outlying(weights, data, residual, threshold).nonzero()
+    if problem.left_out and tuple(faulty.tolist()) == problem.left_out:
+        return problem.left_out
     if not 0 < len(faulty) <= _MAX_SHARE * count:
         return ()
     if len(faulty) > 1 and plan.aperture.count == count and plan.aperture.leverage(faulty) > _MAX_LEVERAGE:
@@ -54,8 +56,12 @@ def _faulty(fit: Fit) -> tuple[int, ...]:
 def _fades_out(faulty: IntArray, residual: FloatArray, count: int) -> bool:
     """A fault ends at the antenna that has it. A focused beam, or any other field, also raises the neighbours."""
     energies = np.square(residual).reshape(2 * len(residual), -1).sum(axis=0)[:count]
-    is_sound = energies > 0
-    is_sound[faulty] = False
-    beside = np.r_[faulty - 1, faulty + 1].clip(0, count - 1)
-    beside = beside[is_sound[beside]]
-    return len(beside) > 0 and bool(np.median(energies[beside]) > _RAISED * np.median(energies[is_sound]))
+    energies[faulty] = 0  # as the missing ones are
+    beside = energies.take(np.concatenate([faulty - 1, faulty + 1]), mode="clip")
+    return _median(beside) > _RAISED * _median(energies)
+
+
+def _median(energies: FloatArray) -> float:
+    """Of those above zero."""
+    ranked = np.sort(energies[energies > 0]).tolist() or [0.0]
+    return (ranked[len(ranked) // 2] + ranked[(len(ranked) - 1) // 2]) / 2

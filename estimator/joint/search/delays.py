@@ -26,7 +26,7 @@ class Delays:
         numbers = np.minimum((aperture.tones - aperture.tones.min()) / span * count, count - 1).astype(int)
         self.bands = [np.flatnonzero(numbers == number) for number in np.unique(numbers)]
         self.middles = [float(aperture.tones[band].mean()) for band in self.bands]
-        self._bins = _BINS_PER_CELL * _power_of_two(max(int(np.ptp(self._teeth[band])) for band in self.bands))
+        self._bins = _BINS_PER_CELL * _fft_size(max(int(np.ptp(self._teeth[band])) for band in self.bands))
         self._shares = [float(aperture.tone_shares[band].sum()) for band in self.bands]
 
     def in_bins(self, signals: ComplexArray) -> tuple[ComplexArray, FloatArray]:
@@ -40,7 +40,7 @@ class Delays:
 
     def best(self, by_tone: ComplexArray) -> float:
         """The delay that best matches [F] values."""
-        spread = np.zeros(_FINE_BINS_PER_CELL * _power_of_two(int(self._teeth.max())), complex)
+        spread = np.zeros(_FINE_BINS_PER_CELL * _fft_size(int(self._teeth.max())), complex)
         spread[self._teeth] = by_tone
         delays = self._of_bins(len(spread))
         return float(delays[np.argmax(abs(np.fft.ifft(spread)) * (delays < self.latest))])
@@ -53,6 +53,7 @@ class Delays:
         return (np.arange(bins) * (self.period / bins) - self.earliest) % self.period + self.earliest
 
 
-def _power_of_two(highest: int) -> int:
-    """The first above `highest`."""
-    return 1 << highest.bit_length()
+def _fft_size(highest: int) -> int:
+    """The first size above `highest` that is 4 to 8 times a power of two, as those transform fast."""
+    shift = max(highest.bit_length() - 3, 0)
+    return ((highest >> shift) + 1) << shift
