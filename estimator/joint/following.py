@@ -1,6 +1,6 @@
 """Starts each sweep from the last one's paths, and searches only when the residual asks for it."""
 
-from estimator.joint.order.faults import without_faults
+from estimator.joint.order.faults import shows_faults, without_faults
 from estimator.joint.order.growing import grow, prune
 from estimator.joint.order.restarts import best_of_restarts
 from estimator.joint.problem import NO_PATHS, Fit, Problem
@@ -14,7 +14,7 @@ _MEMORY = 0.05  # the weight of the latest sweep in the recent level
 
 def from_nothing(problem: Problem) -> Fit:
     """Faults are looked for after each stage: a wild value would mislead the first, and a dead antenna the second."""
-    fit = without_faults(grow(without_faults(problem.fit(NO_PATHS))))
+    fit = without_faults(grow(without_faults(problem.fit(NO_PATHS)), until=shows_faults))
     better = best_of_restarts(fit)
     return fit if better is fit else without_faults(better)
 

@@ -15,47 +15,76 @@ _MIN_ANTENNAS = 6  # fewer cannot outvote a faulty one
 _MAX_SHARE = 0.2  # where more antennas disagree, it is the model that is wrong
 _MAX_LEVERAGE = 0.5  # and also where those that disagree are the ones that see an angle, as off the row of a cross
 _NO_ROOM = 1.0  # deviations above the noise: a residual below this holds no fault that matters
+_SUSPECT_SHARE = 0.25  # of the residual: among few antennas, the fit bends toward a faulty one and hides the rest
 _MIN_PATCH, _RAISED = 4, 5.0  # antennas; and times the usual residual, which noise gives two neighbours once in 100
-_ROUNDS = 5
+_ROUNDS = 6
 
 
 def without_faults(fit: Fit) -> Fit:
     """Judge every antenna, also those left out so far, and fit again, until the verdict stands."""
-    for _ in range(_ROUNDS):
+    for rounds_left in reversed(range(_ROUNDS)):
         faulty = _faulty(fit)
         if faulty == fit.problem.left_out:
             break
         fit = fit.problem.without(faulty).fit(without_gains(fit.paths))
-        fit = grow(prune(fit)) if fit.size else fit
+        fit = grow(prune(fit), until=shows_faults if rounds_left else None) if fit.size else fit
     return fit
 
 
+def shows_faults(fit: Fit) -> bool:
+    """Whether the verdict has changed. A search that went on would spend paths on a faulty antenna."""
+    return not fit.at_noise and _faulty(fit) != fit.problem.left_out
+
+
 def _faulty(fit: Fit) -> tuple[int, ...]:
-    problem, plan, count = fit.problem, fit.problem.plan, len(fit.problem.values)
-    if not plan.reads_antennas or count < _MIN_ANTENNAS:
+    problem, count = fit.problem, len(fit.problem.values)
+    if not problem.plan.reads_antennas or count < _MIN_ANTENNAS:
         return ()
     if fit.at_noise and not problem.left_out and fit.excess(problem.given_noise or fit.noise) < _NO_ROOM:
         return ()
+    faulty = _outliers(fit)
+    if faulty != problem.left_out or not fit.size or fit.at_noise:
+        return faulty
+    energies = _by_antenna(fit.residual, count)
+    if energies[suspect := int(energies.argmax())] < _SUSPECT_SHARE * fit.energy:
+        return faulty
+    trial = problem.without(tuple(sorted((*faulty, suspect)))).fit(without_gains(fit.paths))
+    before, after = (each.energy * each.problem.noise_unit for each in (fit, trial))
+    is_telling = before > after * (1 + _threshold(trial) / _looks(trial))
+    return (is_telling and _outliers(trial)) or faulty
+
+
+def _outliers(fit: Fit) -> tuple[int, ...]:
+    problem, plan, count = fit.problem, fit.problem.plan, len(fit.problem.values)
     weights, data, residual = problem.weights, problem.data, fit.residual
     if problem.left_out:
         weights, data, *_ = whiten(problem.values, plan.weights, problem.scale)
         residual = residual_of(plan.model, weights, data, fit.paths)
-    # The usual level is itself measured, on few antennas only roughly: this is the tail of that F distribution.
-    looks = max(count - 2.5 * fit.size / len(data) - 1, 1)
-    threshold = looks * math.expm1(min(math.log(count / _FALSE_ALARMS) / looks, 50))
-    (faulty,) = outlying(weights, data, residual, threshold).nonzero()
-    if problem.left_out and tuple(faulty.tolist()) == problem.left_out:
-        return problem.left_out
+    (faulty,) = outlying(weights, data, residual, _threshold(fit)).nonzero()
     if not 0 < len(faulty) <= _MAX_SHARE * count:
         return ()
     if len(faulty) > 1 and plan.aperture.count == count and plan.aperture.leverage(faulty) > _MAX_LEVERAGE:
         return ()
-    return () if len(faulty) >= _MIN_PATCH and _fades_out(faulty, residual, count) else tuple(faulty.tolist())
+    is_field = len(faulty) >= _MIN_PATCH and _fades_out(faulty, _by_antenna(residual, count))
+    return () if is_field else tuple(faulty.tolist())
 
 
-def _fades_out(faulty: IntArray, residual: FloatArray, count: int) -> bool:
+def _looks(fit: Fit) -> float:
+    """The antennas that tell the usual level. An antenna's errors are alike on all tones, so those add none."""
+    return max(len(fit.problem.values) - 2.5 * fit.size / len(fit.residual) - 1, 1)
+
+
+def _threshold(fit: Fit) -> float:
+    """In usual levels. That level is itself measured, on few antennas only roughly: this is an F distribution's tail."""
+    return _looks(fit) * math.expm1(min(math.log(len(fit.problem.values) / _FALSE_ALARMS) / _looks(fit), 50))
+
+
+def _by_antenna(residual: FloatArray, count: int) -> FloatArray:
+    return np.square(residual).reshape(2 * len(residual), -1).sum(axis=0)[:count]
+
+
+def _fades_out(faulty: IntArray, energies: FloatArray) -> bool:
     """A fault ends at the antenna that has it. A focused beam, or any other field, also raises the neighbours."""
-    energies = np.square(residual).reshape(2 * len(residual), -1).sum(axis=0)[:count]
     energies[faulty] = 0  # as the missing ones are
     beside = energies.take(np.concatenate([faulty - 1, faulty + 1]), mode="clip")
     return _median(beside) > _RAISED * _median(energies)

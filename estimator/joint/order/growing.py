@@ -1,6 +1,6 @@
 """Adds and drops paths and shadows one at a time. Each must pay for itself against the detection threshold."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from estimator.joint.fit.layout import EDGE_WIDTH, without_gains
 from estimator.joint.order.extending import NOTABLE, extended
@@ -14,8 +14,8 @@ _MOST_DOUBTED = 3  # if these weakest are all needed, the stronger ones are too
 _SPREAD_PATHS = 9  # so many overlapping paths describe a spread source or a wrong start, and more will not help
 
 
-def grow(fit: Fit, most: int | None = None) -> Fit:
-    """Add what explains most of the residual while that pays, up to `most` paths.
+def grow(fit: Fit, most: int | None = None, until: Callable[[Fit], bool] | None = None) -> Fit:
+    """Add what explains most of the residual while that pays, up to `most` paths or `until` a fit is of that kind.
 
     Judged against the residual, a path can look weak only because others are still in it, so look a little ahead.
     """
@@ -30,6 +30,8 @@ def grow(fit: Fit, most: int | None = None) -> Fit:
             break
         if grown.advantage_over(best) > 0:
             best = grown = prune(grown, fit.strengths if fit is best else ())
+            if until and until(best):
+                return best
             if grown.size <= fit.size and grown.evidence_over(fit) < 1:
                 break
         elif grown.at_noise or grown.energy > (1 - NOTABLE) * fit.energy:
