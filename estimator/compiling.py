@@ -134,7 +134,7 @@ class _Announcer(event.Listener):
     def on_start(self, started: event.Event) -> None:
         if not self.announced and started.data["dispatcher"].py_func.__module__.startswith("estimator."):
             self.announced = True
-            logging.getLogger(__name__).info("Compiling the estimator. This happens once, and takes under 30 s.")
+            logging.getLogger(__name__).info("Compiling the estimator. This happens once, and takes about a minute.")
 
     def on_end(self, ended: event.Event) -> None:
         pass

@@ -7,7 +7,7 @@ from estimator.joint.order.scatter import drop_scatter
 from estimator.joint.order.too_near import look_nearer
 from estimator.joint.problem import Fit, Problems
 from estimator.joint.uncertainty.aliases import resolve_ambiguities
-from estimator.joint.uncertainty.holding import hold_unseen
+from estimator.joint.uncertainty.holding import hold_unseen, with_ranges_shrunk
 from estimator.joint.uncertainty.local_noise import LocalNoise, local_noise, with_faint_neighbours
 from estimator.joint.uncertainty.report import paths_of
 from estimator.joint.uncertainty.warnings import TOO_FEW, UNCONFIRMED, doubts, scatter_near_paths
@@ -62,7 +62,7 @@ def _estimate_of(snapshot: Snapshot, fit: Fit, noise: LocalNoise, warnings: list
         snapshot,
         "joint",
         spherical,
-        paths_of(fit, with_faint_neighbours(fit, noise)),
+        paths_of(with_ranges_shrunk(fit, noise), with_faint_neighbours(fit, noise)),
         level * problem.noise_unit if snapshot.noise_var is None else snapshot.noise_var,
         max(0.0, 1 - fit.energy / problem.count) if fit.size else 0.0,
         (*doubts(fit, noise), *warnings),

@@ -75,7 +75,7 @@ def _looks(fit: Fit) -> float:
 
 
 def _threshold(fit: Fit) -> float:
-    """In usual levels. That level is itself measured, on few antennas only roughly: this is an F distribution's tail."""
+    """In usual levels. That level is itself measured, on few antennas only roughly: hence an F distribution."""
     return _looks(fit) * math.expm1(min(math.log(len(fit.problem.values) / _FALSE_ALARMS) / _looks(fit), 50))
 
 

@@ -1,14 +1,19 @@
 """Holds still what the data does not show: a range that may be infinite, and an elevation that is nearly unseen."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from estimator.joint.fit.angles import angles
-from estimator.joint.fit.layout import FAR, LEVEL
+from estimator.joint.fit.layout import BY_DELAY, BY_RANGE, FAR, INVERSE_RANGE, LEVEL
+from estimator.joint.fit.steps import moved
 from estimator.joint.problem import Fit
 from estimator.joint.uncertainty.local_noise import LocalNoise
 
 _DEVIATIONS = 2.0
 _RELEASE = 2.7  # deviations, for a path that was far in the last sweep: so a distant one does not flicker
+_SHRINKING = 2.0  # over the squared deviations: an inverse range that is just shown is halved, and a clear one stays
+_NEGLIGIBLE = 0.05
 _NEARLY_UNSEEN_RAD = 0.1  # an elevation's deviation
 
 
@@ -34,3 +39,19 @@ def hold_unseen(fit: Fit, noise: LocalNoise) -> Fit:
     start = fit.paths.copy()
     start[:, FAR], start[:, LEVEL] = far, level
     return problem.fit(start, hold=True)
+
+
+def with_ranges_shrunk(fit: Fit, noise: LocalNoise) -> Fit:
+    """Move each barely shown curvature toward the far field, and the path's other unknowns with it.
+
+    An echo that a few antennas cannot resolve looks like curvature, and that in turn bends the direction.
+    """
+    if fit.at_noise:
+        return fit
+    paths, starts = fit.paths.copy(), np.array([0, BY_DELAY])
+    for k, (curvature, level) in enumerate(zip(fit.curvatures, noise.in_space, strict=True)):
+        if paths[k, INVERSE_RANGE] and (share := _SHRINKING * level.widened / 2 / curvature) > _NEGLIGIBLE:
+            along = fit.covariance[k, BY_RANGE, :BY_DELAY] / fit.covariance[k, BY_RANGE, BY_RANGE]
+            step = -min(share, 0.9) * paths[k, INVERSE_RANGE] * along
+            paths[k] = moved(fit.problem.plan.model, paths[k : k + 1], starts, step)[0]
+    return replace(fit, paths=paths)

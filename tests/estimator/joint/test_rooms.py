@@ -32,6 +32,14 @@ def test_faulty_antennas_are_named_and_cost_nothing(count, factor, known):
     assert found.left_out == tuple(faulty) and len(found.paths) == 3 and scene.error_db(found) < -30
 
 
+@pytest.mark.parametrize("factor", [0, -1])
+def test_a_faulty_antenna_of_a_small_array_makes_no_phantom(factor):
+    scene = full((4, 4), places=((10, 70, np.inf),), gains=(1,))
+    for faulty in range(16):
+        found = joint(measured(scene, scene.channel() * np.where(np.arange(16) == faulty, factor, 1), RNG(faulty)))
+        assert (found.left_out, len(found.paths)) == ((faulty,), 1)
+
+
 def test_an_antenna_is_left_out_only_while_it_is_faulty():
     scene, rng, method = Scene(gains=(1, 0.3j, -0.2)), RNG(1), make_method()
     dead = np.arange(2325) == scene.antennas[50]
