@@ -5,7 +5,6 @@ from estimator import InputError
 MAX_SWEEPS = 1_000_000
 MAX_VALUES = 250_000_000  # in one array, which is read whole
 MAX_TABLE_BYTES = 500_000_000
-MAX_METADATA_BYTES = 200_000_000  # JSON, which may have an entry for each sweep
 MAX_UNPACKED_BYTES = 4_000_000_000  # MAX_VALUES in double precision
 MAX_TOUCHSTONE_BYTES = 50_000_000
 MAX_TOUCHSTONE_PORTS = 256

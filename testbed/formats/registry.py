@@ -13,11 +13,11 @@ from testbed.formats.hints import Hints
 from testbed.formats.importing.completing import Imported, complete
 from testbed.formats.importing.unpacking import first_bytes, unpacked
 from testbed.formats.measurement import Measurement
-from testbed.formats.refusals import about
 from testbed.formats.sigmf.samples import sigmf_files
 from testbed.formats.tables.notes import notes_path
 from testbed.formats.touchstone import is_touchstone
 from testbed.storage.files import check_input, check_output, replacing
+from testbed.storage.refusals import about
 from testbed.storage.text import looks_like_text
 from testbed.sweep import Header, Source, Sweep
 

@@ -7,6 +7,8 @@ from pathlib import Path
 from estimator import InputError
 from testbed.storage.files import check_input
 
+MAX_METADATA_BYTES = 200_000_000  # JSON, which may have an entry for each sweep
+
 # UTF-32 comes first, because its little-endian mark begins with UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),

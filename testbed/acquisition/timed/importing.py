@@ -17,9 +17,10 @@ from drivers.switches.timed import Cycle
 from estimator import InputError, Place
 from estimator.arrays import ComplexArray
 from testbed.acquisition.demodulated import Demodulated, Doubts
-from testbed.acquisition.timed.files import Capture, files_of, read_captures, read_packet_lines
+from testbed.acquisition.timed.files import Capture, files_of, read_captures
 from testbed.acquisition.timed.locking import MAX_CLOCK_ERROR
 from testbed.acquisition.timed.numbering import Numbering
+from testbed.acquisition.timed.packet_lines import read_packet_lines
 from testbed.acquisition.timed.packets import demodulate_packets
 from testbed.acquisition.timed.stream import NO_CYCLE, Stream, cycles_of
 from testbed.recording.header import Part

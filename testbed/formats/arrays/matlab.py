@@ -18,7 +18,7 @@ from testbed.formats.arrays.variables import Variable, kind_of, measurement_from
 from testbed.formats.hints import Hints
 from testbed.formats.limits import MAX_VALUES
 from testbed.formats.measurement import Measurement
-from testbed.formats.refusals import refusing
+from testbed.storage.refusals import refusing
 
 _PLAIN = {"double", "single", "char", "logical"} | {
     f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)

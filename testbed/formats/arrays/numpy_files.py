@@ -16,7 +16,7 @@ from estimator import InputError
 from testbed.formats.arrays.variables import Variable, kind_of, measurement_from
 from testbed.formats.hints import Hints
 from testbed.formats.measurement import Measurement
-from testbed.formats.refusals import refusing
+from testbed.storage.refusals import refusing
 
 _DAMAGE = (zipfile.BadZipFile, zlib.error, ValueError, EOFError, OSError, RuntimeError, SyntaxError, TokenError)
 

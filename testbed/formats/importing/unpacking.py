@@ -16,7 +16,7 @@ from typing import IO, Any
 from estimator import InputError
 from estimator.limits import MAX_ANTENNAS
 from testbed.formats.limits import MAX_UNPACKED_BYTES
-from testbed.formats.refusals import refusing
+from testbed.storage.refusals import refusing
 
 COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz")
 _OPENERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}

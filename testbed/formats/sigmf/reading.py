@@ -15,22 +15,22 @@ from testbed.formats.importing.gaps import without_marks
 from testbed.formats.importing.placing import Layout, first_repeat, locate
 from testbed.formats.limits import MAX_SWEEPS, check_size
 from testbed.formats.measurement import PLACE_KEYS, Measurement, facts_from_json
-from testbed.formats.refusals import refusing
 from testbed.formats.sigmf.averaging import coherent_mean
 from testbed.formats.sigmf.axes import place_from, positions_from
-from testbed.formats.sigmf.samples import Fields, read_captures, read_metadata
+from testbed.formats.sigmf.samples import read_captures
 from testbed.formats.sigmf.writing import EXTENSION
 from testbed.places import has_depth
+from testbed.storage.refusals import refusing
+from testbed.storage.sigmf import DAMAGE, Fields, read_metadata
 
 log = logging.getLogger(__name__)
 
-_DAMAGE = (ValueError, TypeError, KeyError, IndexError, AttributeError, ArithmeticError, OSError)
 _GEOMETRY = "spatial:element_geometry"
 _NOWHERE = -1  # the antenna of a channel whose point is unknown
 
 
 def read_sigmf(path: Path, hints: Hints) -> Measurement:
-    with refusing("a SigMF recording", _DAMAGE):
+    with refusing("a SigMF recording", DAMAGE):
         about, captures = read_metadata(path)
         own = facts_from_json({key.partition(":")[2]: about[key] for key in about if key.startswith(EXTENSION)})
         if not 2 - bool(own) <= (channels := about.get("core:num_channels", 1)) <= MAX_ANTENNAS:

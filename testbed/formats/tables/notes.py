@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import orjson
 
-from testbed.formats.limits import MAX_METADATA_BYTES, check_size
+from testbed.formats.limits import check_size
 from testbed.formats.measurement import Measurement, facts_from_json, facts_to_json
-from testbed.formats.refusals import about, refusing
-from testbed.storage.text import read_text
+from testbed.storage.refusals import about, refusing
+from testbed.storage.text import MAX_METADATA_BYTES, read_text
 
 _NOTES_FORMAT = "xl-testbed csv notes"
 

@@ -10,11 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimator import InputError
+from estimator import InputError, RunError
 from estimator.arrays import ComplexArray, FloatArray
 from testbed.formats.importing.polar import from_polar
 from testbed.formats.limits import MAX_TOUCHSTONE_PORTS
-from testbed.formats.refusals import optional_module
 from testbed.quantities import factor
 
 FORMS = {"ri": "real and imaginary parts", "ma": "magnitude and degrees", "db": "dB and degrees"}
@@ -48,7 +47,11 @@ class Network:
         """One S-parameter, [frequencies]. Ports count from 0."""
         if self.options.kind == "s":
             return self._complex(self.pairs[:, to, source])
-        convert = getattr(optional_module("skrf.network"), f"{self.options.kind}2s")
+        try:
+            from skrf import network
+        except ImportError:
+            raise RunError("this file needs scikit-rf; run: pip install 'xl-testbed[formats]'") from None
+        convert = getattr(network, f"{self.options.kind}2s")
         return convert(self._complex(self.pairs), np.broadcast_to(self.ohms, self.pairs.shape[:2]))[:, to, source]
 
     def _complex(self, pairs: FloatArray) -> ComplexArray:

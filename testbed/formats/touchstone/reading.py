@@ -17,9 +17,9 @@ from testbed.formats.importing.polar import doubt_polar
 from testbed.formats.importing.unpacking import unpacked
 from testbed.formats.limits import MAX_TOUCHSTONE_BYTES, check_size
 from testbed.formats.measurement import SAME_CARRIER, Measurement
-from testbed.formats.refusals import about, refusing
 from testbed.formats.touchstone.names import layout_of, touchstone_files
 from testbed.formats.touchstone.parsing import FORMS, Network, parse_network
+from testbed.storage.refusals import about, refusing
 from testbed.storage.text import read_text
 
 log = logging.getLogger(__name__)

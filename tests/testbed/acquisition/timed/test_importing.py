@@ -5,8 +5,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from testbed.acquisition.timed.files import read_packet_lines
+from estimator import InputError
 from testbed.acquisition.timed.importing import import_stream
+from testbed.acquisition.timed.packet_lines import read_packet_lines
 from testbed.recording import Recording
 from testbed.sweep import Flag
 from tests.testbed.acquisition.timed.streams import SHUFFLED, errors_of, samples_of, scene, timed_rig
@@ -78,7 +79,7 @@ def test_a_loss_is_named_and_leaves_a_gap_in_the_numbers(cli):
     [
         ("iq.bin", {}, [], ".cs8, .cu8"),
         ("absent.cs8", {}, [], "absent.cs8"),
-        ("iq.sigmf-meta", {"datatype": "rf32_le"}, [], "needs I and Q"),
+        ("iq.sigmf-meta", {"datatype": "rf32_le"}, [], "complex samples"),
         ("iq.sigmf-meta", {"num_channels": 2}, [], "2 channels"),
         ("iq.sigmf-meta", {"sample_rate": "fast"}, [], "damaged"),
         ("iq.sigmf-meta", {"sample_rate": 1e5}, [], "dwell_s"),
@@ -141,6 +142,18 @@ def test_packets_as_a_spreadsheet_saves_them(tmp_path):
         "time;Q0;I0;Q1;I1;note\r\n7;1,5;\u22122;3;4;fine\r\n8;1;n/a;3;4;\r\n\r\n", "utf-8-sig"
     )
     assert [each.tolist() for each in read_packet_lines(path)] == [[-2 + 1.5j, 4 + 3j], []]
+
+
+@pytest.mark.parametrize("line", ['226,-238,"1,153",189', "226;-238;1.153;189"])
+def test_counts_with_thousands_marks_are_refused(tmp_path, line):
+    (path := tmp_path / "iq.csv").write_text(line)
+    with pytest.raises(InputError, match="may set off thousands"):
+        read_packet_lines(path)
+
+
+def test_quoted_decimal_commas_stay_in_their_cells(tmp_path):
+    (path := tmp_path / "iq.csv").write_text('"1,153","0,5",3,4')
+    assert read_packet_lines(path)[0].tolist() == [1.153 + 0.5j, 3 + 4j]
 
 
 def test_a_short_an_empty_and_a_mirrored_packet_are_told(cli):

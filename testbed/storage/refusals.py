@@ -2,9 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib import import_module
 from pathlib import Path
-from types import ModuleType
 
 from estimator import InputError, RunError
 
@@ -30,11 +28,3 @@ def refusing(kind: str, damage: tuple[type[Exception], ...]) -> Iterator[None]:
     except damage as error:
         reason = str(error).partition("\n")[0][:200] or type(error).__name__
         raise InputError(f"it is damaged, cut short or not {kind} ({reason}); save or copy it again") from None
-
-
-def optional_module(name: str) -> ModuleType:
-    """A module of the extra `formats`."""
-    try:
-        return import_module(name)
-    except ImportError:
-        raise RunError(f"this format needs {name}, which is missing; run: pip install 'xl-testbed[formats]'") from None
