@@ -120,5 +120,5 @@ def _connect(uri: str) -> Any:
 
 
 def _switch_off(board: Any) -> None:
-    board._gpios.gpio_vctrl_2 = 0
+    board._gpios.gpio_vctrl_2 = 0  # taken to cut the LO from the transmit mixer, which is unconfirmed
     board.enable = 1
