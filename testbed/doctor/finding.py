@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from calib.naming import name_some
 from estimator.arrays import IntArray
 from testbed.rig import Rig
 from testbed.rig.array import antenna_name
@@ -19,13 +20,11 @@ class Finding:
 
 def named(readings: IntArray, rig: Rig) -> str:
     """The first few of these readings: beams, or antennas as a rig file writes them."""
-    return _first_few([f"beam {each}" for each in readings.tolist()]) if rig.beams else named_antennas(readings, rig)
+    if rig.beams:
+        return name_some([f"beam {each}" for each in readings.tolist()], _MOST_NAMED)
+    return named_antennas(readings, rig)
 
 
 def named_antennas(places: IntArray, rig: Rig) -> str:
     """By their places in the selection."""
-    return _first_few([str(antenna_name(each, rig.geometry)) for each in rig.antennas[places].tolist()])
-
-
-def _first_few(names: list[str]) -> str:
-    return ", ".join(names[:_MOST_NAMED]) + f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
+    return name_some([str(antenna_name(each, rig.geometry)) for each in rig.antennas[places].tolist()], _MOST_NAMED)
