@@ -7,7 +7,7 @@ from estimator.joint.problem import NO_PATHS, Fit, Problem
 
 _SEARCH_DEVIATIONS = 2.0  # of the residual above its recent level
 _UPHEAVAL_DEVIATIONS = 4.0
-_SEARCH_EVERY = 16  # sweeps: a path too weak to raise the residual is found by then
+_SEARCH_EVERY = 24  # sweeps: a path too weak to raise the residual is found by then
 _AFRESH_EVERY = 256  # sweeps: a wrong minimum is left by then
 _MEMORY = 0.05  # the weight of the latest sweep in the recent level
 

@@ -21,6 +21,7 @@ _NOISE_DEVIATIONS = 4  # a residual this far above the given noise holds somethi
 _NOISE_SLACK = 1.12  # and the given noise may itself be half a decibel off
 _TOLERANCE, _ROUGH_TOLERANCE = 0.1, 0.7  # in noise variances: what a fit may leave ungained, and a mere start
 _SHADOW_COST = 1.3  # in thresholds: where two close paths fit as well as a shadow, they are the likelier
+_OUT_OF_REACH = 50.0  # noise variances behind: no evidence is taken to be in doubt by so much
 _CLEAR = 10.0  # in thresholds
 _PLAINLY_ABOVE_NOISE = 2.0  # times the noise: more than any slip in its level
 NO_PATHS = np.empty((0, COLUMNS))
@@ -56,10 +57,11 @@ class Problem:
     def without(self, left_out: tuple[int, ...]) -> "Problem":
         return self if left_out == self.left_out else Problem(self.plan, self.snapshot, left_out)
 
-    def fit(self, start: FloatArray, hold: bool = False) -> "Fit":
-        """Refine these paths. With `hold`, those marked FAR or LEVEL stay so."""
+    def fit(self, start: FloatArray, hold: bool = False, rival: "Fit | None" = None) -> "Fit":
+        """Refine these paths. With `hold`, those marked FAR or LEVEL stay so. Stop if a `rival` is out of reach."""
+        goal = rival.energy + _OUT_OF_REACH * rival.floor if rival else math.inf
         paths, residual, energy, spent, covariance, figures = refine(
-            self.plan.model, self.weights, self.data, self.count, start, hold, _TOLERANCE
+            self.plan.model, self.weights, self.data, self.count, start, hold, _TOLERANCE, goal
         )
         self.effort += len(start) ** 2
         freedom = max(self.count - spent, 0.5)
@@ -73,7 +75,9 @@ class Problem:
 
     def fit_alone(self, path: FloatArray, residual: FloatArray) -> Alone:
         """Refine one path to what the others leave, which is cheap."""
-        return Alone(*refine(self.plan.model, self.weights, residual, self.count, path, False, _ROUGH_TOLERANCE)[:3])
+        return Alone(
+            *refine(self.plan.model, self.weights, residual, self.count, path, False, _ROUGH_TOLERANCE, math.inf)[:3]
+        )
 
 
 @dataclass(slots=True, eq=False)  # not frozen only because that is slow to build, and a sweep builds dozens

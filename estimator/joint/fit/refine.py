@@ -35,17 +35,25 @@ from estimator.joint.fit.steps import HELD, bounded_step, moved
 _MAX_STEPS = 60
 _IMPATIENCE = 1.5  # the tolerance grows by this with each step: a fit that crawls is following scatter
 _MAX_TOLERANCE = 0.002  # of the residual's energy
+_HOPE = 30  # steps like the next one, within which a goal must lie
 _SHORT_STEP = 25.0  # in noise variances: after a step that gains less, the last matrix serves once more
 ENERGY_FLOOR = 1e-13  # per reading: the rounding of single-precision data
 
 
 @kernel
 def refine(
-    model: Model, weights: FloatArray, data: FloatArray, count: int, start: FloatArray, hold: bool, tolerance: float
+    model: Model,
+    weights: FloatArray,
+    data: FloatArray,
+    count: int,
+    start: FloatArray,
+    hold: bool,
+    tolerance: float,
+    goal: float,
 ) -> tuple[FloatArray, FloatArray, float, float, FloatArray, FloatArray]:
     """Fit K paths from `start` to `count` readings. Their FAR and LEVEL marks count only with `hold`.
 
-    It stops when a step would gain less than `tolerance` noise variances.
+    It stops when a step would gain less than `tolerance` noise variances, or too little to bring the energy to `goal`.
 
     Returns the paths, the residual, its energy, the complex degrees of freedom that the fit took, each path's
     covariance for unit noise variance, and the [4, K] figures of `_weigh`.
@@ -81,7 +89,7 @@ def refine(
         promised = 2 * dot(step, gradient)
         for i in range(size):
             promised -= step[i] * dot(matrix[i], step)
-        if not abs(promised) >= least_gain * energy:
+        if not abs(promised) >= max(least_gain * energy, (energy - goal) / _HOPE):
             break
         least_gain = max(least_gain, min(_IMPATIENCE * least_gain, _MAX_TOLERANCE))
         trial, new_matrix = moved(model, paths, starts, step), not new_matrix or promised > _SHORT_STEP * energy / count

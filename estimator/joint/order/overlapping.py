@@ -44,15 +44,18 @@ def _among(aperture: Aperture, rows: list[list[float]], pairs: Pairs, along_line
 
 def unresolved(aperture: Aperture, paths: FloatArray, least: int, cells: float = 1.0) -> list[list[int]]:
     """The chains of at least `least` paths that lie within so many resolution cells, of direction, delay and range."""
-    rows, pairs = paths.tolist(), []
+    if len(paths) < least:
+        return []
+    rows, pairs, widths = paths.tolist(), [], aperture.beamwidths.items()
+    first = aperture.long_axis
+    near = cells * aperture.beamwidths.get(first, math.inf)
     for i, j in combinations(range(len(rows)), 2):
-        one, other, squared = rows[i], rows[j], 0.0
-        for axis, width in aperture.beamwidths.items():
-            if (squared := squared + ((one[axis] - other[axis]) / width) ** 2) >= cells**2:
-                break
-        else:
-            curve = (one[INVERSE_RANGE] - other[INVERSE_RANGE]) * float(aperture.curvature(paths[i, :3]))
-            pairs += [(i, j)] * (squared + (curve / _RANGE_RESOLUTION) ** 2 < cells**2)
+        one, other = rows[i], rows[j]
+        if abs(one[first] - other[first]) < near:
+            squared = sum(((one[axis] - other[axis]) / width) ** 2 for axis, width in widths)
+            if squared < cells**2:
+                curve = (one[INVERSE_RANGE] - other[INVERSE_RANGE]) * float(aperture.curvature(paths[i, :3]))
+                pairs += [(i, j)] * (squared + (curve / _RANGE_RESOLUTION) ** 2 < cells**2)
     return _chains(paths, pairs, least)
 
 

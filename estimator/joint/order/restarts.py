@@ -102,4 +102,4 @@ def _shaken(fit: Fit, group: list[int], kept: int, rng: np.random.Generator) -> 
     if DELAY in aperture.beamwidths:
         members[:, DELAY] += rng.normal(0, aperture.beamwidths[DELAY] / 2, kept)
     members[:, :3] = [aperture.visible(each) for each in members.tolist()]
-    return fit.problem.fit(np.concatenate([np.delete(fit.paths, group, axis=0), members]))
+    return fit.problem.fit(np.concatenate([np.delete(fit.paths, group, axis=0), members]), rival=fit)

@@ -21,7 +21,7 @@ def drop_scatter(fit: Fit) -> Fit:
     """Drop paths and shadows, the least distinct first, until the rest stand out. A leading path always stays."""
     threshold = fit.problem.plan.threshold
     leaves_much = not fit.at_noise and fit.energy > _MUCH_SHARE * fit.problem.count
-    if faint := set(range(fit.size) if leaves_much else fit.faint):
+    if fit.size > _MOST_IN_A_GROUP and (faint := set(range(fit.size) if leaves_much else fit.faint)):
         groups = unresolved(fit.problem.aperture, fit.paths, _MOST_IN_A_GROUP + 1, _GROUP_CELLS)
         spare = {index for group in groups if faint.intersection(group) for index in group[_MOST_IN_A_GROUP:]}
         fit = fit.without_paths(*spare - _leading(fit)) if spare else fit

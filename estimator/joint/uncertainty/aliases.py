@@ -20,9 +20,10 @@ _MAX_PAIRED = 6
 def resolve_ambiguities(fit: Fit) -> tuple[Fit, list[str]]:
     """The fit to report, and a warning for each rival that is about as good."""
     problem, warnings = fit.problem, []
-    for index in range(fit.size):
-        fit, rivals = resolve_alias(fit, index)
-        warnings += [grating_lobe(problem.aperture, fit.paths[index], each.paths[index]) for each in rivals[:1]]
+    for index, path in enumerate(fit.paths.tolist()):
+        if problem.plan.search.scan.aliases(path):
+            fit, rivals = resolve_alias(fit, index)
+            warnings += [grating_lobe(problem.aperture, fit.paths[index], each.paths[index]) for each in rivals[:1]]
     if problem.aperture.is_bare_cross:  # the row gives azimuths and the column elevations; only gains pair them up
         for i, j in combinations(range(min(fit.size, _MAX_PAIRED)), 2):
             start = without_gains(fit.paths)
@@ -48,7 +49,7 @@ def resolve_alias(fit: Fit, index: int) -> tuple[Fit, list[Fit]]:
         start = fit.paths.copy()
         start[index, :3] = alias
         start[index, INVERSE_RANGE] = min(path[INVERSE_RANGE] * own / (other or 1), aperture.max_inverse_range)
-        fits.append(problem.fit(without_gains(start)))
+        fits.append(problem.fit(without_gains(start), rival=fit))
     fits.sort(key=lambda each: each.energy)
     decisive = _DECISIVE * local_noise(fits[0]).in_space[index].variance / fits[0].noise
     bars = (decisive if each.energy < _MUCH_WORSE * fits[0].energy else min(decisive, _DECISIVE) for each in fits)

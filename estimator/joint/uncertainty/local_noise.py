@@ -5,7 +5,7 @@ A level that is measured near a path rests on few looks, and is widened by Stude
 """
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from estimator.arrays import ComplexArray
 from estimator.joint.order.overlapping import overlapping_pairs
@@ -21,21 +21,21 @@ _NEIGHBOURHOOD_LOOKS = 10  # about those within the two beamwidths to each side 
 _STUDENT = (1.2104, 1.4401, 1.3039, 0.8111)  # t / 1.96 at 97.5%, as a series in one over the degrees of freedom
 
 
-@dataclass(frozen=True, slots=True)
-class Level:
+class Level(NamedTuple):
     variance: float
     looks: float  # the complex degrees of freedom that it rests on; infinite for a given noise
 
     @property
     def widened(self) -> float:
         """The variance whose 1.96 deviations hold the truth 95% of the time."""
+        if self.looks == math.inf:
+            return self.variance
         share = 1 / max(2 * self.looks, 1)
         a, b, c, d = _STUDENT
         return self.variance * (1 + share * (a + share * (b + share * (c + share * d)))) ** 2
 
 
-@dataclass(frozen=True, slots=True)
-class LocalNoise:
+class LocalNoise(NamedTuple):
     """For each path."""
 
     in_space: list[Level]  # at its delay, in the directions round it
