@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy import fft
+import scipy  # it loads each part at its first use, which keeps the commands quick to start
 
 from estimator.arrays import ComplexArray, FloatArray
 from estimator.geometry import LIGHT_M_S, wavenumber
@@ -185,8 +185,8 @@ def _scan(snapshot: Snapshot, rows: ComplexArray, elevation_rad: FloatArray, azi
     grids = np.zeros((len(rows), array.size), complex)
     grids[:, snapshot.antennas] = rows
     up = np.exp(-1j * k * array.spacing_m[0] * np.outer(np.sin(elevation_rad), np.arange(array.rows)))
-    bins = fft.next_fast_len(max(_PADDING * array.cols, 512))
-    spectra = fft.fft((up @ grids.reshape(-1, *array.shape)).astype(np.complex64), bins)
+    bins = scipy.fft.next_fast_len(max(_PADDING * array.cols, 512))
+    spectra = scipy.fft.fft((up @ grids.reshape(-1, *array.shape)).astype(np.complex64), bins)
     across = np.outer(np.cos(elevation_rad), np.cos(azimuth_rad)) * k * array.spacing_m[1] / (2 * math.pi)
     nearest = np.rint(across * bins).astype(np.int32) % bins + bins * np.arange(len(elevation_rad))[:, None]
     return spectra.reshape(len(rows), -1).take(nearest, axis=1)
@@ -216,11 +216,11 @@ def _by_delay(snapshot: Snapshot, values: ComplexArray) -> tuple[FloatArray, Com
     """The delays that the tones tell apart, and [rows, delays] from [rows, tones]."""
     tones = _tones(snapshot)
     comb = Comb.of(tones)
-    bins = fft.next_fast_len(max(256, _PADDING * int(comb.teeth.max())))
+    bins = scipy.fft.next_fast_len(max(256, _PADDING * int(comb.teeth.max())))
     spread = np.zeros((len(values), bins), complex)
     np.add.at(spread.T, comb.teeth, (values * _taper(tones)).T)
     steps = np.arange(*(math.ceil(each * comb.step_hz * bins) for each in comb.delays_s))
-    return steps / (comb.step_hz * bins), fft.ifft(spread)[:, steps % bins]
+    return steps / (comb.step_hz * bins), scipy.fft.ifft(spread)[:, steps % bins]
 
 
 def _over_peak(power: FloatArray) -> FloatArray:

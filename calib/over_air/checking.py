@@ -7,7 +7,7 @@ from itertools import compress
 from typing import Self
 
 import numpy as np
-from scipy import special
+import scipy  # it loads each part at its first use, which keeps the commands quick to start
 
 from calib.calibration import Calibration
 from calib.over_air.beam_fit import UndeterminedError
@@ -109,9 +109,9 @@ def added_deviations(done: Sequence[Trial], share: float) -> FloatArray:
         if len(errors):
             # Few places show the mean square best, and many show the tail, which is longer than a normal one.
             level = np.clip(1 - _IN_THE_TAIL / len(errors), 0.5, 0.95)
-            tail = np.quantile(errors**2 / special.chdtri(1, 1 - level) - own**2, level)
-            usual = np.median(errors**2) / special.chdtri(1, 0.5)
-            widening = (special.stdtrit(len(errors), 0.975) / _NORMAL_95) ** 2
+            tail = np.quantile(errors**2 / scipy.special.chdtri(1, 1 - level) - own**2, level)
+            usual = np.median(errors**2) / scipy.special.chdtri(1, 0.5)
+            widening = (scipy.special.stdtrit(len(errors), 0.975) / _NORMAL_95) ** 2
             added[index] = math.sqrt(widening * max(tail, usual - np.median(own**2), share * usual))
     return added
 

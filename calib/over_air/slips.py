@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scipy  # it loads each part at its first use, which keeps the commands quick to start
 
 from calib.calibration import Calibration
 from calib.over_air.scenes import Scene, frame_of
@@ -36,7 +36,9 @@ def miswired(scenes: Sequence[Scene], calibration: Calibration) -> tuple[tuple[i
     suspects = np.argsort(-np.where(energies > _SILENT * np.median(energies), own, -1))[:_SUSPECTS]
     misfits = 1 - _explained("srf,saf->raf", data[:, suspects], waves[:, suspects]) / energies[suspects, None]
     misfits = np.maximum(misfits, max(np.quantile(own, 0.25) / _PLAINLY**2, _EXACT))
-    meant, heard = linear_sum_assignment(np.log(misfits) + math.log(_PLAINLY) * (1 - np.eye(len(suspects))))
+    meant, heard = scipy.optimize.linear_sum_assignment(
+        np.log(misfits) + math.log(_PLAINLY) * (1 - np.eye(len(suspects)))
+    )
     plain = misfits[meant, meant] > _PLAINLY * np.maximum(misfits[meant, heard], np.median(misfits[meant, heard]))
     plain &= plain[heard]
     numbers = first.antennas[suspects]

@@ -1,7 +1,7 @@
 """Finds delays across the tones, and reduces a free gain on every tone to cables and filters."""
 
 import numpy as np
-from scipy import fft
+import scipy  # it loads each part at its first use, which keeps the commands quick to start
 
 from calib.spectrum import Spectrum, delayed
 from estimator.arrays import ComplexArray, FloatArray
@@ -17,13 +17,13 @@ def peak_delays_s(rows: ComplexArray, tone_offsets_hz: FloatArray, earliest: flo
     if len(tone_offsets_hz) == 1:
         return np.zeros(len(rows))
     comb, rows = Comb.of(tone_offsets_hz), np.nan_to_num(rows)
-    size, span_s = fft.next_fast_len(_OVERSAMPLING * (int(comb.teeth.max()) + 1)), np.ptp(comb.delays_s)
+    size, span_s = scipy.fft.next_fast_len(_OVERSAMPLING * (int(comb.teeth.max()) + 1)), np.ptp(comb.delays_s)
     steps = np.arange(int(size * span_s / comb.period_s)) + round(size * earliest * span_s / comb.period_s)
     delays_s = np.empty(len(rows))
     for index, row in enumerate(rows):
         on_comb = np.zeros(size, complex)
         np.add.at(on_comb, comb.teeth, row)
-        delays_s[index] = steps[abs(fft.ifft(on_comb)[steps]).argmax()] * comb.period_s / size
+        delays_s[index] = steps[abs(scipy.fft.ifft(on_comb)[steps]).argmax()] * comb.period_s / size
     turns, most_s = 2 * np.pi * (tone_offsets_hz - tone_offsets_hz.mean()), comb.period_s / size
     for _ in range(_NEWTON_STEPS):
         terms = rows * np.exp(1j * np.outer(delays_s, turns))
@@ -69,8 +69,8 @@ def reduced(table: ComplexArray, pulls: ComplexArray, tone_offsets_hz: FloatArra
 
 def _significant(filters: ComplexArray, pulls: ComplexArray) -> ComplexArray:
     """A Wiener filter over the cosine series of the [antennas, tones] `filters`. Most terms hold noise alone."""
-    terms = fft.dct(filters, norm="ortho")
+    terms = scipy.fft.dct(filters, norm="ortho")
     power = np.mean(abs(terms) ** 2, axis=0) + 1e-300
-    scatter = np.sum(np.mean(abs(fft.dct(pulls, norm="ortho")) ** 2, axis=1), axis=0)
+    scatter = np.sum(np.mean(abs(scipy.fft.dct(pulls, norm="ortho")) ** 2, axis=1), axis=0)
     variance = np.maximum(scatter * len(pulls) / max(len(pulls) - 1, 1), np.quantile(power, 0.25))
-    return fft.idct(terms * np.where(power > _SIGNIFICANT * variance, 1 - variance / power, 0), norm="ortho")
+    return scipy.fft.idct(terms * np.where(power > _SIGNIFICANT * variance, 1 - variance / power, 0), norm="ortho")

@@ -1,5 +1,7 @@
 """Starts each sweep from the last one's paths, and searches only when the residual asks for it."""
 
+import math
+
 from estimator.joint.order.faults import shows_faults, without_faults
 from estimator.joint.order.growing import grow, prune
 from estimator.joint.order.restarts import best_of_restarts
@@ -28,7 +30,8 @@ class Follower:
     def fit(self, problem: Problem) -> Fit:
         if self._last is None:
             return from_nothing(problem)
-        fit, due = prune(_carried(self._last, problem)), self._count % _SEARCH_EVERY == 0
+        due = self._count % _SEARCH_EVERY == 0
+        fit = prune(_carried(self._last, problem), () if due else _proven(self._last))
         excess = self._excess(fit)
         if due or excess > _SEARCH_DEVIATIONS or fit.problem.left_out:
             fit = without_faults(fit)
@@ -47,6 +50,12 @@ class Follower:
 
     def _excess(self, fit: Fit) -> float:
         return fit.excess(max(self._level / fit.problem.noise_unit, 1e-300))
+
+
+def _proven(last: Fit) -> list[float]:
+    """A path that was kept though it looked too weak has a close neighbour, and need not be tried in every sweep."""
+    least = last.problem.plan.threshold * last.noise
+    return [each if each < least else math.inf for each in last.strengths]
 
 
 def _carried(last: Fit, problem: Problem) -> Fit:

@@ -1,12 +1,13 @@
 """Recordings that are to be estimated, and where: here, on all cores, or on a cluster. The results are the same."""
 
 import math
+import time
 from collections import deque
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from itertools import groupby, islice
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 from estimator import InputError
 from testbed.pipeline.estimating import Estimation, Scene
@@ -19,6 +20,9 @@ _BATCH_SCENES, _BATCH_VALUES = 64, 2**18  # the most in one job, where the scene
 _MAX_RUN_VALUES = 2**23  # a tracked run is one job; a longer one stays here, so that memory is bounded
 _FITS_PER_WORKER = 500  # of one tone; for fewer, starting a process takes longer than it saves
 _TONES_PER_FIT = 8  # that add about as much time as a whole fit of one tone takes
+_BURST_S = 0.01
+
+_Item = TypeVar("_Item")
 
 
 @dataclass(eq=False)
@@ -39,7 +43,29 @@ def estimate_runs(runs: Sequence[Run], scheduler: str | None = None) -> Runs:
         if is_shared and (scheduler or workers > 1):
             yield from _shared_out(group, workers, scheduler)
         else:
-            yield from ((run, run.estimation.in_turn(run.sweeps)) for run in group)
+            yield from ((run, _here(run)) for run in group)
+
+
+def _here(run: Run) -> Iterator[Result]:
+    if run.sweeps.follows:
+        return run.estimation.in_turn(run.sweeps)
+    return _in_bursts(run.estimation.in_turn(_in_bursts(run.sweeps)))
+
+
+def _in_bursts(items: Iterable[_Item]) -> Iterator[_Item]:
+    """Work a moment ahead. Reading, fitting and writing are faster when each keeps the processor's caches a while."""
+    burst: list[_Item] = []
+    due_s = 0.0
+    try:
+        for item in items:
+            burst.append(item)
+            if time.perf_counter() > due_s:
+                yield from burst
+                burst, due_s = [], time.perf_counter() + _BURST_S
+    except Exception:
+        yield from burst
+        raise
+    yield from burst
 
 
 def _can_be_shared(run: Run, scheduler: str | None) -> bool:

@@ -54,7 +54,8 @@ def unresolved(aperture: Aperture, paths: FloatArray, least: int, cells: float =
         if abs(one[first] - other[first]) < near:
             squared = sum(((one[axis] - other[axis]) / width) ** 2 for axis, width in widths)
             if squared < cells**2:
-                curve = (one[INVERSE_RANGE] - other[INVERSE_RANGE]) * float(aperture.curvature(paths[i, :3]))
+                gap = one[INVERSE_RANGE] - other[INVERSE_RANGE]
+                curve = gap and gap * float(aperture.curvature(paths[i, :3]))
                 pairs += [(i, j)] * (squared + (curve / _RANGE_RESOLUTION) ** 2 < cells**2)
     return _chains(paths, pairs, least)
 
