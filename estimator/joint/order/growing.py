@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from estimator.joint.fit.layout import EDGE_WIDTH, without_gains
 from estimator.joint.order.extending import NOTABLE, extended
-from estimator.joint.order.overlapping import overlapping
+from estimator.joint.order.overlapping import crowd, overlapping
 from estimator.joint.problem import Fit
 from estimator.joint.search.candidates import Shortlist
 
@@ -23,7 +23,7 @@ def grow(fit: Fit, most: int | None = None, until: Callable[[Fit], bool] | None 
     most, shortlist = most or fit.problem.plan.max_paths, Shortlist()
     for _ in range(3 * most):  # a step may add a shadow instead, and pruning can undo one
         ahead = _FAR_AHEAD if best.is_mostly_unexplained else _LOOK_AHEAD
-        if fit.size > best.size + ahead or (not fit.at_noise and is_spread(fit)):
+        if fit.size > best.size + ahead or _is_spread(fit) or crowd_of(fit):
             break
         grown = extended(fit, shortlist, most)
         if grown is None:
@@ -61,5 +61,10 @@ def unshadowed(fit: Fit, *indices: int) -> Fit:
     return fit.problem.fit(start)
 
 
-def is_spread(fit: Fit) -> bool:
-    return bool(overlapping(fit.problem.aperture, fit.paths, _SPREAD_PATHS))
+def crowd_of(fit: Fit) -> list[int]:
+    """The paths that use up the readings at one delay and still leave more than noise."""
+    return [] if fit.at_noise else crowd(fit.problem.aperture, fit.paths, len(fit.problem.values))
+
+
+def _is_spread(fit: Fit) -> bool:
+    return not fit.at_noise and bool(overlapping(fit.problem.aperture, fit.paths, _SPREAD_PATHS))

@@ -1,4 +1,4 @@
-"""Groups paths whose beams overlap. Each group is a list of indices, with the strongest path first."""
+"""Groups paths whose beams overlap. A chain is a list of indices, with the strongest path first."""
 
 import math
 from itertools import combinations
@@ -12,6 +12,7 @@ from estimator.joint.fit.layout import DELAY, GAIN_IM, GAIN_RE, INVERSE_RANGE
 
 Pairs: TypeAlias = list[tuple[int, int]]
 _RANGE_RESOLUTION = 1.8  # the root-mean-square phase at which two curvatures are as distinct as two beams
+_LEAST_CROWD = 5
 
 
 def overlapping(aperture: Aperture, paths: FloatArray, least: int, *, along_line: bool = False) -> list[list[int]]:
@@ -58,6 +59,18 @@ def unresolved(aperture: Aperture, paths: FloatArray, least: int, cells: float =
                 curve = gap and gap * float(aperture.curvature(paths[i, :3]))
                 pairs += [(i, j)] * (squared + (curve / _RANGE_RESOLUTION) ** 2 < cells**2)
     return _chains(paths, pairs, least)
+
+
+def crowd(aperture: Aperture, paths: FloatArray, readings: int) -> list[int]:
+    """The paths within a delay cell of one of them, if there is more than one for every two `readings` of a tone.
+
+    However many tones there are, those two cells hold only twice the readings, and so many paths fit any values there.
+    """
+    if DELAY not in aperture.beamwidths or len(paths) < (least := max(readings // 2 + 1, _LEAST_CROWD)):
+        return []
+    near = abs(paths[:, DELAY, None] - paths[:, DELAY]) < aperture.beamwidths[DELAY]
+    members = np.flatnonzero(near[near.sum(axis=1).argmax()]).tolist()
+    return members if len(members) >= least else []
 
 
 def _chains(paths: FloatArray, pairs: Pairs, least: int) -> list[list[int]]:

@@ -13,7 +13,7 @@ from itertools import chain, takewhile
 import numpy as np
 
 from estimator.joint.fit.layout import DELAY, FAR, INVERSE_RANGE, without_gains
-from estimator.joint.order.growing import grow, prune, unshadowed
+from estimator.joint.order.growing import crowd_of, grow, prune, unshadowed
 from estimator.joint.order.overlapping import overlapping
 from estimator.joint.order.splitting import splits
 from estimator.joint.problem import NO_PATHS, Fit
@@ -35,6 +35,8 @@ def best_of_restarts(fit: Fit) -> Fit:
     def is_affordable(_: object) -> bool:
         return problem.effort < _MAX_EFFORT
 
+    if crowd_of(fit):
+        return fit
     if _may_be_astray(fit) and is_affordable(fit):
         rival = grow(prune(with_plane_waves(problem.fit(NO_PATHS), _PLANE_WAVES)))
         fit = rival if rival.advantage_over(fit) > 1 else fit

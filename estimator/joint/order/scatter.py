@@ -5,13 +5,14 @@ piled up round the strong paths, in the very places where the next path would be
 of the residual near it.
 """
 
-from estimator.joint.order.growing import unshadowed
+from estimator.joint.order.growing import crowd_of, grow, unshadowed
 from estimator.joint.order.overlapping import overlapping_pairs, unresolved
 from estimator.joint.problem import Fit
 from estimator.joint.uncertainty.local_noise import local_noise
 
 _GROUP_CELLS = 2.5  # the paths that fill a spread source lie within so many resolution cells of their neighbours
 _MOST_IN_A_GROUP = 3  # it has too few looks for more paths to leave any trace of it, so the rest go untested
+_SPLIT_CELLS = 0.7  # where the model is not exact, two paths nearer than this only share out one wave
 _MUCH_SHARE = 0.1  # of the energy: while more is left, a group is the top of something, however clear its paths
 _LEADING_SHARE = 0.03  # of the strongest path's energy: 15 dB down, below which an imperfect array makes ghosts
 _DEAR = 4.0  # in thresholds: a path whose loss costs this much only looked weak, beside a close neighbour
@@ -20,6 +21,8 @@ _DEAR = 4.0  # in thresholds: a path whose loss costs this much only looked weak
 def drop_scatter(fit: Fit) -> Fit:
     """Drop paths and shadows, the least distinct first, until the rest stand out. A leading path always stays."""
     threshold = fit.problem.plan.threshold
+    if (crowd := crowd_of(fit)) and max(local_noise(fit).highest) > fit.noise:
+        return _thinned(fit, crowd)
     leaves_much = not fit.at_noise and fit.energy > _MUCH_SHARE * fit.problem.count
     if fit.size > _MOST_IN_A_GROUP and (faint := set(range(fit.size) if leaves_much else fit.faint)):
         groups = unresolved(fit.problem.aperture, fit.paths, _MOST_IN_A_GROUP + 1, _GROUP_CELLS)
@@ -37,6 +40,15 @@ def drop_scatter(fit: Fit) -> Fit:
         if plainer.energy - fit.energy > _DEAR * threshold * levels[index]:
             break
         fit = plainer
+    return fit
+
+
+def _thinned(fit: Fit, crowd: list[int]) -> Fit:
+    """With a few paths in the crowd's place. They go untested: an echo that is left out would pull on the source."""
+    fit = fit.without_paths(*crowd)
+    fit = grow(fit, fit.size + _MOST_IN_A_GROUP)
+    while groups := unresolved(fit.problem.aperture, fit.paths, 2, _SPLIT_CELLS):
+        fit = fit.without_paths(groups[0][-1])
     return fit
 
 

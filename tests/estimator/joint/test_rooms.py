@@ -107,3 +107,17 @@ def test_a_source_on_two_antennas_is_unconfirmed_until_the_noise_is_learned():
     found = [method.estimate(replace(scene.snapshot(rng), noise_var=None)) for _ in range(12)]
     assert kinds(found[0]) == {"unconfirmed path"} and not kinds(found[-1])
     assert all(azimuth_score(each.paths[0], 70) < 3 for each in found[4:])
+
+
+def test_a_room_within_one_delay_cell_takes_few_paths_and_points_as_well_as_a_beamformer():
+    rng, tones_hz, x = RNG(4), np.linspace(-10e6, 10e6, 48), np.arange(8) - 3.5
+    grid, ours, theirs = np.linspace(-1, 1, 2001), [], []
+    for _ in range(30):
+        cosines, delays_s = np.r_[0.2, rng.uniform(-1, 1, 40)], np.r_[10e-9, rng.uniform(10e-9, 50e-9, 40)]
+        by_tone = np.r_[1, noise(rng, 40, 0.15 / 40)][:, None] * np.exp(-2j * np.pi * np.outer(delays_s, tones_hz))
+        values = np.exp(1j * np.pi * np.outer(x, cosines)) @ by_tone + noise(rng, 8 * 48, 1e-4).reshape(8, 48)
+        found = joint(Snapshot.from_grid(values[None], CARRIER_HZ, (WAVELENGTH_M / 2,) * 2, tone_offsets_hz=tones_hz))
+        assert len(found.paths) <= 4 and found.scattered > 0
+        ours.append(found.paths[0].direction[0] - 0.2)
+        theirs.append(grid[np.sum(abs(np.exp(-1j * np.pi * np.outer(grid, x)) @ values) ** 2, axis=1).argmax()] - 0.2)
+    assert np.median(np.abs(ours)) < 1.15 * np.median(np.abs(theirs))
