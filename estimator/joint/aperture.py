@@ -52,9 +52,14 @@ class Aperture:
         return min(range(self.seen), key=self.beamwidths.__getitem__, default=0)
 
     @cached_property
+    def main_line(self) -> BoolArray:
+        """[N]: which of a plane's antennas lie on its fullest line along the long axis."""
+        return self._lines(1 - self.long_axis)
+
+    @cached_property
     def is_mostly_one_line(self) -> bool:
         """Whether a third of a plane's antennas lie on one line along the long axis."""
-        return self.seen == 2 and 3 * self._lines(1 - self.long_axis).sum() >= self.count
+        return self.seen == 2 and 3 * self.main_line.sum() >= self.count
 
     @cached_property
     def is_bare_cross(self) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 
-from estimator.joint.order.faults import shows_faults, without_faults
+from estimator.joint.order.faults import may_be_sound, misfit, shows_faults, without_faults
 from estimator.joint.order.growing import grow, prune
 from estimator.joint.order.restarts import best_of_restarts
 from estimator.joint.problem import NO_PATHS, Fit, Problem
@@ -18,7 +18,10 @@ def from_nothing(problem: Problem) -> Fit:
     """Faults are looked for after each stage: a wild value would mislead the first, and a dead antenna the second."""
     fit = without_faults(grow(without_faults(problem.fit(NO_PATHS)), until=shows_faults))
     better = best_of_restarts(fit)
-    return fit if better is fit else without_faults(better)
+    fit = fit if better is fit else without_faults(better)
+    if may_be_sound(fit):
+        return min(fit, without_faults(best_of_restarts(grow(problem.fit(NO_PATHS)))), key=misfit)
+    return fit
 
 
 class Follower:

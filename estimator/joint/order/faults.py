@@ -14,6 +14,7 @@ _FALSE_ALARMS = 0.005  # the share of sweeps in which a sound antenna may be lef
 _MIN_ANTENNAS = 6  # fewer cannot outvote a faulty one
 _MAX_SHARE = 0.2  # where more antennas disagree, it is the model that is wrong
 _MAX_LEVERAGE = 0.5  # and also where those that disagree are the ones that see an angle, as off the row of a cross
+_FEWEST_OFF_LINE = 3  # faults fall anywhere, so they seldom take so many antennas off a main line and hardly any on it
 _NO_ROOM = 1.0  # deviations above the noise: a residual below this holds no fault that matters
 _SUSPECT_SHARE = 0.25  # of the residual: among few antennas, the fit bends toward a faulty one and hides the rest
 _MIN_PATCH, _RAISED = 4, 5.0  # antennas; and times the usual residual, which noise gives two neighbours once in 100
@@ -34,6 +35,22 @@ def without_faults(fit: Fit) -> Fit:
 def shows_faults(fit: Fit) -> bool:
     """Whether the verdict has changed. A search that went on would spend paths on a faulty antenna."""
     return not fit.at_noise and _faulty(fit) != fit.problem.left_out
+
+
+def may_be_sound(fit: Fit) -> bool:
+    """Whether those left out lie off the line that holds most antennas. They also disagree with a wrong elevation."""
+    left_out, aperture = list(fit.problem.left_out), fit.problem.aperture
+    if len(left_out) < _FEWEST_OFF_LINE or not aperture.is_mostly_one_line or aperture.count != len(fit.problem.values):
+        return False
+    on_line = int(aperture.main_line[left_out].sum())
+    return len(left_out) - on_line >= _FEWEST_OFF_LINE * (1 + on_line)
+
+
+def misfit(fit: Fit) -> float:
+    """Minus the log-likelihood, with a price on each path and each fault. It compares fits to different antennas."""
+    problem = fit.problem
+    prices = problem.plan.threshold * (fit.size + len(fit.shadowed)) + _threshold(fit) * len(problem.left_out)
+    return problem.values.size * math.log(fit.floor * problem.noise_unit) + prices
 
 
 def _faulty(fit: Fit) -> tuple[int, ...]:

@@ -5,6 +5,8 @@ false paths. The sign is a group of overlapping paths, so each group is taken ou
 
 On a few antennas, a curved wave can also match the sidelobes of several paths better than any one of them. The sign is
 a fit that leaves much, so it is then tried once more from nothing, with plane waves alone.
+
+In a rich room, the weak paths prop each other up in wrong places. So some are taken out at random and found again.
 """
 
 from collections.abc import Iterator
@@ -19,7 +21,10 @@ from estimator.joint.order.splitting import splits
 from estimator.joint.problem import NO_PATHS, Fit
 
 _SUSPECT_DEVIATIONS = 2.0  # of the residual above the given noise
-_MAX_EFFORT = 5000  # 200 fits of 5 paths. Of many paths it buys few, but they are of a rich room, where none would help
+_MAX_EFFORT = 5000  # 200 fits of 5 paths
+_RICH = 6  # paths
+_RICH_EFFORT = 25_000  # over all tones: a few tenths of a second. On many tones the delays part the paths anyway
+_SHUFFLE = 1.5  # the deviation that is added to the logarithm of each path's strength
 _MUCH_NOISE = 3.0  # times the given noise, left in the residual
 _MUCH_SHARE = 0.1  # of the energy, where no noise is given
 _LITTLE_FREEDOM = 0.75  # of the number of readings
@@ -47,6 +52,17 @@ def best_of_restarts(fit: Fit) -> Fit:
             fit = grow(better)
         elif attempt >= _RETRIES or not _nearly_there(fit):
             break
+    return _regrown(fit)
+
+
+def _regrown(fit: Fit) -> Fit:
+    """The best of many fits that each grow from a random part of the paths, mostly the strong ones."""
+    problem, rng = fit.problem, None
+    while fit.size >= _RICH and fit.is_plainly_above_noise and problem.effort * len(fit.residual) < _RICH_EFFORT:
+        rng = rng or np.random.default_rng(0)
+        weakest = np.argsort(np.log1p(fit.strengths) + rng.normal(0, _SHUFFLE, fit.size))
+        rival = grow(fit.without_paths(*weakest[: rng.integers(fit.size // 4, 3 * fit.size // 4)]))
+        fit = rival if rival.advantage_over(fit) > 1 else fit
     return fit
 
 

@@ -21,11 +21,12 @@ _DEAR = 4.0  # in thresholds: a path whose loss costs this much only looked weak
 def drop_scatter(fit: Fit) -> Fit:
     """Drop paths and shadows, the least distinct first, until the rest stand out. A leading path always stays."""
     threshold = fit.problem.plan.threshold
-    if (crowd := crowd_of(fit)) and max(local_noise(fit).highest) > fit.noise:
+    if (crowd := crowd_of(fit)) and _is_piled_up(fit):
         return _thinned(fit, crowd)
     leaves_much = not fit.at_noise and fit.energy > _MUCH_SHARE * fit.problem.count
     if fit.size > _MOST_IN_A_GROUP and (faint := set(range(fit.size) if leaves_much else fit.faint)):
-        groups = unresolved(fit.problem.aperture, fit.paths, _MOST_IN_A_GROUP + 1, _GROUP_CELLS)
+        least = _MOST_IN_A_GROUP + (1 if leaves_much or _is_piled_up(fit) else 2)  # four may well be real
+        groups = unresolved(fit.problem.aperture, fit.paths, least, _GROUP_CELLS)
         spare = {index for group in groups if faint.intersection(group) for index in group[_MOST_IN_A_GROUP:]}
         fit = fit.without_paths(*spare - _leading(fit)) if spare else fit
     while not fit.at_noise and (fit.size > 1 or fit.shadowed):
@@ -41,6 +42,11 @@ def drop_scatter(fit: Fit) -> Fit:
             break
         fit = plainer
     return fit
+
+
+def _is_piled_up(fit: Fit) -> bool:
+    """Whether more than noise is left near some path."""
+    return max(local_noise(fit).highest) > fit.noise
 
 
 def _thinned(fit: Fit, crowd: list[int]) -> Fit:

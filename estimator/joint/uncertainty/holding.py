@@ -7,6 +7,7 @@ import numpy as np
 from estimator.joint.fit.angles import angles
 from estimator.joint.fit.layout import BY_DELAY, BY_RANGE, FAR, INVERSE_RANGE, LEVEL
 from estimator.joint.fit.steps import moved
+from estimator.joint.order.overlapping import unresolved
 from estimator.joint.problem import Fit
 from estimator.joint.uncertainty.local_noise import LocalNoise
 
@@ -45,12 +46,15 @@ def with_ranges_shrunk(fit: Fit, noise: LocalNoise) -> Fit:
     """Move each barely shown curvature toward the far field, and the path's other unknowns with it.
 
     An echo that a few antennas cannot resolve looks like curvature, and that in turn bends the direction.
+    Paths that overlap stay, as each fits only together with the others.
     """
     if fit.at_noise:
         return fit
     paths, starts = fit.paths.copy(), np.array([0, BY_DELAY])
+    tied = {k for group in unresolved(fit.problem.aperture, paths, least=2) for k in group}
     for k, (curvature, level) in enumerate(zip(fit.curvatures, noise.in_space, strict=True)):
-        if paths[k, INVERSE_RANGE] and (share := _SHRINKING * level.widened / 2 / curvature) > _NEGLIGIBLE:
+        share = paths[k, INVERSE_RANGE] and _SHRINKING * level.widened / 2 / curvature
+        if share > _NEGLIGIBLE and k not in tied:
             along = fit.covariance[k, BY_RANGE, :BY_DELAY] / fit.covariance[k, BY_RANGE, BY_RANGE]
             step = -min(share, 0.9) * paths[k, INVERSE_RANGE] * along
             paths[k] = moved(fit.problem.plan.model, paths[k : k + 1], starts, step)[0]

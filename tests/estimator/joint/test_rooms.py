@@ -121,3 +121,27 @@ def test_a_room_within_one_delay_cell_takes_few_paths_and_points_as_well_as_a_be
         ours.append(found.paths[0].direction[0] - 0.2)
         theirs.append(grid[np.sum(abs(np.exp(-1j * np.pi * np.outer(grid, x)) @ values) ** 2, axis=1).argmax()] - 0.2)
     assert np.median(np.abs(ours)) < 1.15 * np.median(np.abs(theirs))
+
+
+CLEAN_BUT_SUSPECT = {
+    "a close pair, whose ranges must not be shrunk one by one": (
+        ((39.4, 34.9, 45.6), (5.3, 8.2, 10.3), (36.4, 38.2, np.inf), (36.6, 8.6, np.inf)),
+        (-0.14 - 0.5j, 0.04 + 0.31j, -0.04 - 0.5j, 0.51),
+    ),
+    "four paths in a group, which are no spread source": (
+        ((37.5, 7.4, 31.1), (24, 27, 32), (25.9, 26.5, np.inf), (22.4, 33.8, np.inf)),
+        (-0.09 - 0.7j, 0.14 - 0.1j, 0.17 - 0.64j, 0.05 - 0.15j),
+    ),
+    "a wrong first elevation, which is no fault of the column": (
+        ((2, 33.5, 1.9), (4.7, 35.2, 2), (25.1, 24.1, np.inf), (22.1, 16.9, np.inf)),
+        (-0.16 + 0.64j, -0.61, 0.31 - 0.33j, -0.54 - 0.14j),
+    ),
+}
+
+
+@pytest.mark.parametrize("known", [True, False])
+@pytest.mark.parametrize("name", CLEAN_BUT_SUSPECT)
+def test_clean_data_does_not_pay_for_the_guards(name, known):
+    scene = Scene(*CLEAN_BUT_SUSPECT[name], noise_var=0.003)
+    for seed in range(12):
+        assert scene.error_db(joint(measured(scene, scene.channel(), RNG(seed), known))) < -22
