@@ -39,6 +39,15 @@ class LastSound:
         changes = change_between(means[:-1], means[1:]) if len(means) > 1 else [2 * noise_var]
         return cls(means[-1], noise_var, float(np.median(changes)))
 
+    @classmethod
+    def of_opening(cls, dwells: Dwells) -> Self | None:
+        """The first of a stream's first cycles, sound or not. None if the pilot came on only after it had begun."""
+        powers, noise_var = abs(dwells.means[0]) ** 2, float(dwells.noise_vars.min())
+        first_half = powers[: (len(powers) + 1) // 2].mean()
+        if first_half <= _FAINTEST_SNR * noise_var + _START_SHARE * np.mean(abs(dwells.means) ** 2):
+            return None
+        return cls(dwells.means[0], noise_var, 2 * noise_var)
+
 
 def change_between(first: ComplexArray, second: ComplexArray) -> FloatArray:
     """The mean of |first - second|^2 along the last axis, at the common phase that makes it least."""

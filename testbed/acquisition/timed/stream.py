@@ -19,7 +19,11 @@ from testbed.sweep import Flag
 
 NO_CYCLE = (
     "Check the pilot, the sample rate, and the switch's dwell_s and sequence. A dead antenna looks like the mark: "
-    "write -1 in its place in the sequence, and put it in selection.dead"
+    "write -1 in its place in the sequence, and put it in selection.dead. With no mark, the first cycle must be whole"
+)
+_LATE_PILOT = (
+    "The pilot came on late, and the sequence has no mark. So the antennas are in order only if no samples were lost "
+    "before then, and the switch kept exact time."
 )
 _STRETCH_SAMPLES = 2**19  # a few megabytes: with fewer, the time goes to Python; with more, to the memory
 _PROBE_DWELLS, _PROBE_CYCLES = 128, 3  # the least that a lock is looked for in
@@ -71,6 +75,7 @@ class _Follower:
         self._timing, self._frequency = Timing(0.0, cycle.dwell), 0.0
         self._last: LastSound | None = None
         self._most = 0  # cycles that the frequency has been found from at once
+        self._doubts: tuple[str, ...] = ()
 
     @property
     def period(self) -> float:
@@ -94,7 +99,13 @@ class _Follower:
             return False
         stretch = Stretch(samples, first, self._frequency)
         whole = stretch.cycles_from(self._timing, cycle)
-        return self._sound(stretch, whole) >= max(1, min(whole, _PROBE_CYCLES))  # one alone may look right by chance
+        is_found = self._sound(stretch, whole) >= max(1, min(whole, _PROBE_CYCLES))  # one may look right by chance
+        if not (is_found or position or cycle.is_marked):
+            # Only the stream's start shows the order of the antennas, so what follows must be like its first cycle.
+            self._timing = Timing(0.0, cycle.dwell)
+            self._last = LastSound.of_opening(Dwells.of(stretch, self._timing, cycle, max(whole, 1)))
+            self._doubts = () if self._last else (_LATE_PILOT,)
+        return is_found
 
     def follow(self) -> Iterator[HeardCycle]:
         """From the cycle that `probe` found, up to the first doubtful one."""
@@ -147,7 +158,7 @@ class _Follower:
         flags = (Flag.CLIPPED * (self._clipped(samples, dwells.starts - stretch.first) @ visits)).astype(np.uint8)
         values = values.conj() if rig.tables.radio.inverted else values
         snr, pilot_hz = abs(values[:, [anchor]]) ** 2 / dwells.noise_var, self._frequency * self._stream.sample_rate_hz
-        doubts, start, period = mirror_doubts(pilot_hz, rig), self._timing.start, self.period
+        doubts, start, period = mirror_doubts(pilot_hz, rig) + self._doubts, self._timing.start, self.period
         return [
             HeardCycle(
                 start + row * period,

@@ -61,6 +61,25 @@ def test_lost_samples_cost_their_cycles_and_never_shift_the_antennas(sequence, l
     assert abs(errors_of([each.result.values for each in heard], values)).max() < 0.06
 
 
+@pytest.mark.parametrize("lost", [100, 131, 400])
+@pytest.mark.parametrize(("at", "fewest"), [(0.2, 0), (0.7, 0), (1.3, 25), (2.5, 25)])
+def test_with_no_mark_a_loss_in_the_first_cycles_never_shifts_the_antennas(at, fewest, lost):
+    rig, rng = timed_rig(SHUFFLED), np.random.default_rng(lost)
+    samples, at = samples_of(rig, values := scene(rng), 30, rng), round(at * rig.cycle.samples)
+    heard = heard_in(np.delete(samples, slice(at, at + lost)), rig)
+    assert len(heard) >= fewest
+    assert all(abs(errors_of([each.result.values], values)).max() < 0.06 for each in heard)
+
+
+def test_with_no_mark_a_late_pilot_is_counted_by_the_clock_and_warned_of():
+    rig, rng = timed_rig(SHUFFLED), np.random.default_rng(0)
+    samples = samples_of(rig, values := scene(rng), 30, rng)
+    samples[:9000] = samples_of(rig, 0 * values, 30, rng)[:9000]
+    heard = heard_in(samples, rig)
+    assert len(heard) >= 20 and "came on late" in heard[0].result.doubts[0]
+    assert abs(errors_of([each.result.values for each in heard], values)).max() < 0.06
+
+
 @pytest.mark.parametrize("fault", ["mark", "pilot", "burst"])
 def test_a_lost_mark_a_lost_pilot_and_a_burst_cost_only_their_cycles(fault):
     rig, rng = timed_rig(), np.random.default_rng(3)
