@@ -25,6 +25,8 @@ def phase_and_time(heard: ComplexArray, comb: Comb, user: int) -> ComplexArray:
     Each dwell is aligned with the others on all that the antenna hears, so they share one choice of that path.
     """
     places, sent = comb.places_of(user), comb.phasors[comb.tones_of(user)]
+    if len(places) == 1:  # one tone shows no echoes
+        return heard
     channels = heard * sent.conj()
     template = channels[np.sum(abs(channels) ** 2, axis=1).argmax()]
     starts = _strongest_path(channels * template.conj(), places)
@@ -99,7 +101,10 @@ def is_mirrored(heard: ComplexArray, comb: Comb) -> bool:
 def doubts_about_users(snr: FloatArray, comb: Comb, shifts: FloatArray) -> list[str]:
     """From the reference's mean SNR on each tone. The wording holds no figure that changes from sweep to sweep."""
     step_khz = comb.step * comb.sample_rate_hz / comb.period / 1e3
-    remedy = f"Keep each user within {step_khz / 4:.3g} kHz of the carrier, or take fewer pilot.tones."
+    remedy = (
+        "A user may then be given another's paths. "
+        f"Keep each user within {step_khz / 4:.3g} kHz of the carrier, or take fewer pilot.tones."
+    )
     unheard = np.unique(comb.tone_users[snr < _FAINTEST_TONE_SNR]).tolist()
     doubts = [
         f"The reference misses tones of user {user}: it is silent or faint, or so far off that its tones leak into "

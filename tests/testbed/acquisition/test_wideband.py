@@ -117,6 +117,13 @@ def test_users_that_leak_into_each_other_are_named_once(steps, words, caplog):
 
 
 @pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("tones", [3, 4, 6])
+def test_users_with_one_or_two_tones_each_and_a_reference_antenna(tones):
+    rig = wide(pilot=EXTERNAL | {"users": 3, "tones": tones}, radio={"reference": "air"}, simulation={"paths": []})
+    assert snr_db(rig, capture(rig)) > 20
+
+
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("reference", ["cable", "air"])
 def test_flags(reference):
     rig = wide(radio={"reference": reference})
