@@ -32,12 +32,12 @@ def command(
     from testbed.planning.figure import plan_figure
     from testbed.planning.outlook import table_of
     from testbed.planning.planner import make_plan, region_for
+    from testbed.planning.rig_file import rig_to_plan
     from testbed.planning.scenes import Recorded
     from testbed.plots.saving import save_figure
-    from testbed.rig import load_rig
     from testbed.storage.files import check_output, replacing
 
-    given = load_rig(rig)
+    given = rig_to_plan(rig)
     if output.suffix.lower() != ".toml":
         raise InputError(f"{output}: a rig file's name must end in .toml")
     if like and (elevation_deg or azimuth_deg or range_m):

@@ -36,7 +36,7 @@ def region_for(rig: Rig, elevation_deg: Span | None, azimuth_deg: Span | None, r
         elevation_deg or ELEVATION_DEG,
         azimuth_deg or AZIMUTH_DEG,
         range_m or (default_min_range_m(rig.geometry.points(), rig.carrier_hz), math.inf),
-        (0.0, 0.0) if tones is None else (0.0, Comb.of(tones).delays_s[1]),
+        (0.0, 0.0) if tones is None or len(tones) < 2 else (0.0, Comb.of(tones).delays_s[1]),
     )
 
 
@@ -57,4 +57,5 @@ def make_plan(
 
 
 def _tones_of(rig: Rig) -> FloatArray | None:
-    return None
+    """Those of the first user, as each is estimated from its own."""
+    return rig.comb.offsets_hz[rig.comb.tones_of(0)] if rig.comb else None

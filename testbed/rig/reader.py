@@ -3,6 +3,7 @@
 import re
 import reprlib
 import tomllib
+from collections.abc import Callable
 from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
@@ -25,26 +26,26 @@ _MAX_KEY_PARTS = 64
 _ASSIGNMENT = re.compile(r"\b(\w++)([ \t]*+=[ \t]*+)(\[[^=#\"']*\]|[^,#{}\n\"']*+)")
 
 
-def load_rig(name_or_path: str | Path | None = None) -> Rig:
-    """A preset by name (by default the first), or a rig file."""
+def load_rig(name_or_path: str | Path | None = None, edit: Callable[[Tables], Tables] | None = None) -> Rig:
+    """A preset by name (by default the first), or a rig file. `edit` changes its tables before they are joined."""
     name = PRESETS[0] if name_or_path is None else name_or_path
-    if name in PRESETS:
-        return parse_rig(files(__package__).joinpath("presets", f"{name}.toml").read_text("utf-8"), str(name))
+    if isinstance(name, str) and name in PRESETS:
+        return parse_rig(files(__package__).joinpath("presets", f"{name}.toml").read_text("utf-8"), name, edit)
     if not Path(name).is_file():
         raise InputError(f"{name} is neither a rig file that exists nor a preset; the presets are {', '.join(PRESETS)}")
-    rig = parse_rig(read_text(Path(name), max_bytes=MAX_RIG_BYTES), str(name))
+    rig = parse_rig(read_text(Path(name), max_bytes=MAX_RIG_BYTES), str(name), edit)
     for index, switch in enumerate(rig.tables.switch):  # not in parse_rig: a recording replays without its plug-ins
         if isinstance(switch, PluginSettings):
             switch_plugin(switch.kind, f"{name}: switch[{index}]")
     return rig
 
 
-def parse_rig(text: str, name: str) -> Rig:
+def parse_rig(text: str, name: str, edit: Callable[[Tables], Tables] | None = None) -> Rig:
     """`name` says in messages where the text came from."""
     text = re.sub(r"\r\n?", "\n", text.removeprefix("\ufeff")).replace("\xa0", " ")  # as pasted from a web page
     try:
         tables = Tables.model_validate(_in_plain_numbers(_parse_toml(text)))
-        rig = Rig.from_tables(tables, text, name)
+        rig = Rig.from_tables(edit(tables) if edit else tables, text, name)
     except ValidationError as error:
         raise InputError(f"{name}: {_describe(error.errors()[0])}") from None
     except InputError as error:

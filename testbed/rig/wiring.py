@@ -46,6 +46,13 @@ def wire(
     return Wiring(antennas, states, receivers, np.array([references[each] for each in receivers.tolist()]))
 
 
+def cabled_antennas(table: list[list[int]], array: Array) -> IntArray:
+    """The antenna of each line of the table. With no table, any antenna may have a cable."""
+    if not table:
+        return np.arange(array.size)
+    return antenna_numbers([line[:2] if array.is_grid else line[0] for line in table], array, "wiring.table")
+
+
 def _from_table(
     table: list[list[int]], array: Array, receivers: list[int], routes: Sequence[Route]
 ) -> dict[int, tuple[int, int]]:
@@ -54,8 +61,7 @@ def _from_table(
     named_by, start = ("row, column", 2) if array.is_grid else ("the antenna's number", 1)
     if short := [line for line in table if len(line) <= start]:
         raise InputError(f"wiring.table has {short[0]}, but a line needs {named_by} and receiver")
-    names = [line[:2] if array.is_grid else line[0] for line in table]
-    antennas = antenna_numbers(names, array, "wiring.table").tolist()
+    antennas = cabled_antennas(table, array).tolist()
     taken: dict[tuple[int, int], int] = {}
     for antenna, line in zip(antennas, table, strict=True):
         receiver, ports = line[start], tuple(line[start + 1 :])

@@ -9,6 +9,8 @@ from estimator import Array
 from estimator.bounds.physical import physical_bound
 from estimator.geometry import wavenumber
 from testbed.planning import choosing, planner
+from testbed.planning.figure import plan_figure
+from testbed.planning.outlook import Outlook
 from testbed.planning.scenes import Region
 from testbed.planning.sidelobes import Sidelobes
 from testbed.rig import load_rig
@@ -89,11 +91,42 @@ def test_any_way_to_write_the_selection(cli, selection):
     assert len(load_rig("planned.toml").antennas) == 6
 
 
-def test_an_array_with_too_few_ports_must_be_cabled_again(cli):
+@pytest.mark.parametrize("selection", ["", 'selection = { kind = "random", count = 4 }'])
+def test_an_array_with_too_few_ports_must_be_cabled_again(cli, selection):
     array = 'array = { rows = 4, cols = 8 }\nswitch = [{ kind = "gpo", ports = 8 }]'
-    Path("mine.toml").write_text(f'carrier_hz = 2.4e9\nselection = {{ kind = "random", count = 4 }}\n{array}')
+    Path("mine.toml").write_text(f"carrier_hz = 2.4e9\n{selection}\n{array}")
     assert "only 8 ports" in cli("plan", "planned.toml", "--rig", "mine.toml", "--count", 9, status=2).err
     assert "move the cables" in cli("plan", "planned.toml", "--rig", "mine.toml", "--count", 8).err
+
+
+@pytest.mark.parametrize(
+    "limit",
+    [
+        'switch = [{ kind = "gpo", ports = 8 }]\nwiring.table = [[0, 1, 3], [3, 1, 1], [5, 1, 0], [7, 1, 6]]',
+        'switch = [{ kind = "timed", ports = 8, dwell_s = 1e-4, sequence = [-1, 0, 5, 0, 3, 7, 2] }]',
+    ],
+)
+def test_free_antennas_are_chosen_among_those_that_the_switch_reaches(cli, limit):
+    Path("mine.toml").write_text(
+        f"carrier_hz = 2.4e9\narray.ring = {{ count = 8, radius_m = 0.07 }}\nselection.dead = [2]\n{limit}"
+    )
+    cli("plan", "planned.toml", "--rig", "mine.toml", "--count", 4, "--quiet")
+    assert load_rig("planned.toml").antennas.tolist() == [0, 3, 5, 7]
+
+
+def test_the_accuracy_to_expect_counts_the_tones():
+    def nmse_db(name):
+        rig = load_rig(name)
+        return planner.make_plan(rig, 16, planner.region_for(rig, None, None, None), "new").outlooks[0].nmse_db
+
+    assert nmse_db("pluto-timed-4x4") - nmse_db("pluto-wideband-4x4") == pytest.approx(10 * np.log10(48), abs=1)
+
+
+def test_no_antenna_of_a_solid_hides_another_in_the_figure():
+    cube = Array.from_positions(0.05 * np.array(list(np.ndindex(4, 4, 4))))
+    outlook = Outlook("planned", np.arange(8), np.full(4, 0.01), 0.1, 0.1, 0.5)
+    drawn = plan_figure([outlook], cube, "").axes[0].collections[0].get_offsets()
+    assert len(np.unique(np.round(drawn, 3), axis=0)) == 64
 
 
 @pytest.mark.parametrize(
