@@ -15,7 +15,7 @@ from calib.over_air.gains import Solution, refined_gains, stated_gains
 from calib.over_air.ladder import MODELS
 from calib.over_air.scenes import beam_width, span_of
 from calib.over_air.trusting import trust_in
-from calib.quality import Quality
+from calib.quality import LEAST_PLACES, Quality
 from calib.sightings import Reference, Sighting, check_alike, sight
 from estimator import InputError
 
@@ -25,6 +25,10 @@ _POOR_PHASE_DEG = 45.0  # phases drawn at random give 104
 _POOR_POINTING_DEG = 5.0
 _POOR_UNCERTAINTY = 0.3  # of a gain: such errors hide every path that is 10 dB below the strongest
 _WIDE_BAND = 1.01
+_MIRRORS = (
+    "Check the order of the rows and columns in the wiring, the places (azimuth 0 is past the last column, and turning "
+    "the array one way moves the source the other), radio.inverted, and an import's phase convention"
+)
 
 
 def over_the_air(references: Iterable[Reference], model: str = "auto", base: Calibration | None = None) -> Calibration:
@@ -38,7 +42,9 @@ def over_the_air(references: Iterable[Reference], model: str = "auto", base: Cal
     if base is not None:
         return _beyond(base, list(references), model)
     everywhere = sight(references)
-    stated, refined, miswired = _gains(_in_front(everywhere))
+    stated = stated_gains(_in_front(everywhere))
+    _check_mirrors(stated, model)
+    stated, refined, miswired = _gains(stated)
     solved, scores = choose(model, stated, refined)
     solved = solved.with_noise_ceiling()
     quality = replace(_quality(solved, everywhere), asked=model, scores=scores, miswired=miswired)
@@ -73,9 +79,17 @@ def _in_front(sightings: Sequence[Sighting]) -> list[Sighting]:
     return [each for each, hidden in zip(sightings, back, strict=True) if not hidden]
 
 
-def _gains(sightings: Sequence[Sighting]) -> tuple[Solution, Solution, tuple[tuple[int, int], ...]]:
+def _check_mirrors(stated: Solution, model: str) -> None:
+    """Under plain gains the checks show the slip. A richer model would learn the mirror, and pass them."""
+    if axes := slips.mirrored_axes(stated):
+        slip = f"fit the stated places only when those are mirrored along {' and '.join(axes)}. {_MIRRORS}"
+        if model != "gains" and len({scene.sighting.place for scene in stated.scenes}) >= LEAST_PLACES:
+            raise InputError(f"the sweeps {slip}")
+        log.warning("The sweeps %s.", slip)
+
+
+def _gains(stated: Solution) -> tuple[Solution, Solution, tuple[tuple[int, int], ...]]:
     """At the stated places, and refined; both without the antennas whose cables are swapped, which come third."""
-    stated = stated_gains(sightings)
     miswired = slips.miswired(stated.scenes, stated.calibration)
     if not miswired:
         refined = refined_gains(stated)
@@ -83,12 +97,9 @@ def _gains(sightings: Sequence[Sighting]) -> tuple[Solution, Solution, tuple[tup
     if miswired:
         swaps = name_swaps(stated.calibration.array, miswired)
         if len(miswired) > len(stated.calibration.antennas) / 2:
-            raise InputError(
-                f"most antennas seem to be swapped: {swaps}. Check the order of the rows and columns in the wiring, "
-                "the places (azimuth 0 is past the last column), radio.inverted, and an import's phase convention"
-            )
+            raise InputError(f"most antennas seem to be swapped: {swaps}. {_MIRRORS}")
         log.warning("Cables seem to be swapped: %s. These are left out; mend the wiring, and calibrate again.", swaps)
-        stated = stated_gains([each.without([meant for meant, _ in miswired]) for each in sightings])
+        stated = stated_gains([scene.sighting.without([meant for meant, _ in miswired]) for scene in stated.scenes])
         refined = refined_gains(stated)
     return stated, refined, miswired
 
@@ -145,7 +156,7 @@ def _warn_of_doubts(quality: Quality, uncertainty: float, carriers_hz: Sequence[
             "signal level, the places (azimuth 90 is broadside, 0 is past the last column), the wiring, "
             "radio.inverted, and the phase convention of imported data.",
             quality.phase_deg,
-            f" and {quality.median_pointing_deg:.0f} deg of direction" if quality.held_out else "",
+            f" and {quality.median_pointing_deg:.0f} deg of direction" if quality.median_pointing_deg >= 0 else "",
         )
     elif uncertainty > _POOR_UNCERTAINTY:
         log.warning(

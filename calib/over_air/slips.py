@@ -2,14 +2,18 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import compress, product
 
 import numpy as np
 import scipy  # it loads each part at its first use, which keeps the commands quick to start
 
 from calib.calibration import Calibration
+from calib.over_air.gains import Solution, stated_gains
 from calib.over_air.scenes import Scene, frame_of
 from calib.sightings import Sighting
 from estimator.arrays import BoolArray, ComplexArray, FloatArray
+from estimator.geometry import angles_of
 from estimator.paths import directions_of
 
 _LEAST_PLACES = 3  # two places fit another antenna too often by chance
@@ -19,6 +23,8 @@ _SILENT = 0.03  # of the usual antenna's energy: noise fits no antenna
 _EXACT = 1e-3  # a misfit below which one antenna is as good as another
 _TINY = 1e-300
 _PLAINLY = 6.0  # how many times better a reading must fit another antenna than its own
+_POOR_FIT = 0.15  # of the power: places whose gains leave less unexplained are taken as they are stated
+_MIRROR_LEAD = 4.0  # how many times less their mirror images must leave
 _BEHIND = -0.05  # in direction cosine: 3 degrees past the array's plane
 
 
@@ -61,6 +67,37 @@ def _explained(pairing: str, data: ComplexArray, waves: ComplexArray) -> FloatAr
     """The energy of a reading that an antenna's waves explain, with a free gain on each tone, for each pair."""
     overlaps, energies = np.einsum(pairing, data, waves.conj()), np.einsum(pairing, data != 0, abs(waves) ** 2)
     return np.sum(abs(overlaps) ** 2 / (energies + _TINY), axis=-1)
+
+
+def mirrored_axes(stated: Solution) -> list[str]:
+    """The axes, if any, along which the places fit far better when mirrored. Patterns would hide such a slip."""
+    sightings = [scene.sighting for scene in stated.scenes]
+    if len({each.place for each in sightings}) < _LEAST_PLACES or (misfit := _unexplained(stated)) < _POOR_FIT:
+        return []
+    extents = np.ptp(stated.calibration.array.points(), axis=0)
+    choices = [(False, True) if extent > _EXACT * extents.max() else (False,) for extent in extents]
+    misfits = {
+        flips: _unexplained(stated_gains([_mirrored(each, flips) for each in sightings]))
+        for flips in product(*choices)
+        if any(flips)
+    }
+    best = min(misfits, key=lambda flips: misfits[flips] + _EXACT * sum(flips))
+    return list(compress("xyz", best)) if _MIRROR_LEAD * misfits[best] < misfit else []
+
+
+def _mirrored(sighting: Sighting, flips: Sequence[bool]) -> Sighting:
+    elevation_rad, azimuth_rad = angles_of(*np.where(flips, -1, 1) * sighting.place.direction)
+    return replace(sighting, place=replace(sighting.place, elevation_rad=elevation_rad, azimuth_rad=azimuth_rad))
+
+
+def _unexplained(solution: Solution) -> float:
+    """The mean share of a place's power that its source and the gains leave."""
+    shares = []
+    for scene in solution.scenes:
+        values, expected = scene.sighting.values, scene.readings(solution.calibration)
+        values, expected = (each[np.isfinite(values * expected)] for each in (values, expected))
+        shares.append(abs(np.vdot(expected, values)) / (np.linalg.norm(values) * np.linalg.norm(expected) + _TINY))
+    return 1 - float(np.mean(np.square(shares)))
 
 
 def end_fire_meant_as_broadside(sightings: Sequence[Sighting]) -> bool:

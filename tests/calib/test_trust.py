@@ -11,7 +11,7 @@ from calib.quality import OUTSIDE
 from estimator import Array, InputError, Place
 from estimator.joint.uncertainty.warnings import UNCONFIRMED
 from testbed.calibrating import summary_rows
-from tests.calib.benches import LINE, TONES_HZ, Bench, estimate
+from tests.calib.benches import GRID, LINE, RING, TONES_HZ, Bench, estimate
 from tests.calib.worlds import CARRIER_HZ
 
 ONE_CUT = {"elevations_deg": (0, 0), "azimuths_deg": (60, 120)}
@@ -130,6 +130,23 @@ def test_a_mirrored_array_is_refused():
     bench = Bench(LINE, **ONE_CUT)
     with pytest.raises(InputError, match="order of the rows and columns"):
         over_the_air(Reference(bench.snapshot(bench.readings(each)[::-1]), each) for each in bench.places(5))
+
+
+@pytest.mark.parametrize(
+    ("bench", "mirror", "axes"),
+    [
+        (Bench(LINE, patterns=0.15, **ONE_CUT), lambda el, az: (el, np.pi - az), "x"),
+        (Bench(LINE, beams=8, **ONE_CUT), lambda el, az: (el, np.pi - az), "x"),
+        (Bench(GRID, TONES_HZ, coupling=0.1), lambda el, az: (-el, az), "z"),
+        (Bench(GRID, patterns=0.1), lambda el, az: (-el, np.pi - az), "x and z"),
+        (Bench(RING, azimuths_deg=(5, 340), elevations_deg=(0, 0)), lambda el, az: (el, 2 * np.pi - az), "y"),
+    ],
+)
+def test_mirrored_places_are_refused_and_never_pass_for_patterns(bench, mirror, axes):
+    references = bench.references(14)
+    places = [Place(*mirror(each.place.elevation_rad, each.place.azimuth_rad)) for each in references]
+    with pytest.raises(InputError, match=rf"mirrored along {axes}\. "):
+        over_the_air(Reference(each.snapshot, place) for each, place in zip(references, places, strict=True))
 
 
 @pytest.mark.parametrize(("stated_deg", "warned"), [([0], True), ([0, 30], True), ([0, 180], False), ([60], False)])
