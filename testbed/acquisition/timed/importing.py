@@ -32,6 +32,7 @@ from testbed.storage.files import check_output, replacing
 from testbed.sweep import Header, Sweep
 
 _SWEEPS_AT_ONCE, _PACKETS_AT_ONCE = 1024, 64
+_LAST_PACKETS, _BETTER_FRAMING = 5, 1.2  # by that factor in their median SNR; the right framing never fits worse
 
 
 def import_stream(
@@ -93,8 +94,27 @@ class _Reading:
             return most, self._of_streams(captures, cycle)
         if len(captures) == 1 and not self.switch.packet_samples:
             raise InputError(f"{path} does not say where its packets end; set switch[0].packet_samples")
+        if len(captures) == 1 and self.switch.packet_samples:
+            self._check_framing(captures[0], self.switch.packet_samples)
         packets = _Packets(captures, self.switch.packet_samples)
         return len(packets), self.of_packets(packets, packets.frequencies_hz(), captures[0].clip_level)
+
+    def _check_framing(self, capture: Capture, length: int) -> None:
+        """Packets end to end have no mark. After a loss, the last ones fit better when cut from the file's end."""
+        whole, rest = divmod(capture.length, length)
+        if not (rest and (count := min(whole, _LAST_PACKETS))):
+            return
+
+        def snr(offset: int) -> float:
+            packets = capture.read((whole - count) * length + offset, count * length).reshape(count, length)
+            results = demodulate_packets(packets, self.rig, self.switch, math.inf)
+            return float(np.median([each.reference_snr * (not each.flags.any()) for each in results]))
+
+        if snr(rest) > _BETTER_FRAMING * snr(0):
+            raise InputError(
+                f"{capture.path} has lost samples, or its packets are not {length} long, so some would be read on the "
+                "wrong antennas; check switch[0].packet_samples, or store each packet as a line or a SigMF capture"
+            )
 
     def of_packets(
         self, packets: "Sequence[ComplexArray] | _Packets", frequencies_hz: Sequence[float | None], clip_level: float

@@ -1,7 +1,5 @@
 """Packets with one sample to a slot, as a Bluetooth receiver gives them for direction finding."""
 
-import math
-
 import numpy as np
 
 from drivers.switches.settings import TimedSettings
@@ -36,13 +34,22 @@ def demodulate_packets(packets: ComplexArray, rig: Rig, switch: TimedSettings, c
     flags = (Flag.CLIPPED * clipped | Flag.PILOT_LOST * (snr < _FAINTEST_SNR)[:, None]).astype(np.uint8)
     pilots_hz = frequencies_hz * (-1 if rig.tables.radio.inverted else 1)
     doubts = mirror_doubts(float(np.median(pilots_hz)), rig) if switch.reference_count else ()
-    noise_vars = left * np.mean(1 / counts[counts > 0])
+    noise_vars = left * (np.mean(1 / counts[counts > 0]) + _turn_variance(abs(means) ** 2, times_s, visits))
     return [
         Demodulated(
             values[row], float(noise_vars[row]), flags[row], pilots_hz[row], means[row, :, None], snr[[row]], doubts
         )
         for row in range(len(packets))
     ]
+
+
+def _turn_variance(powers: FloatArray, times_s: FloatArray, visits: BoolArray) -> FloatArray:
+    """What the frequency's own error adds to a value's variance, for unit noise. [packets, ports] -> [packets]."""
+    counts = visits.sum(axis=0)
+    middles_s = times_s @ visits / np.maximum(counts, 1)
+    information = 2 * powers @ (times_s**2 @ visits - counts * middles_s**2) + 1e-60
+    lags_s = middles_s - middles_s[counts > 0].mean()
+    return powers @ lags_s**2 / np.count_nonzero(counts) / information
 
 
 def _slots(switch: TimedSettings, samples: int) -> tuple[FloatArray, IntArray]:
@@ -58,9 +65,9 @@ def _frequencies(
 ) -> FloatArray:
     """The revisits make many sharp peaks. The reference samples choose among them, with the other packets' help."""
     nominal_hz, step_hz = rig.setup.pilot_offset_hz, 1 / (_STEPS_IN_A_PEAK * times_s[-1])
-    # Reference samples show a whole megahertz, which is placed so that it also holds a mirrored tone.
+    # Reference samples show a whole megahertz, which is placed so that it also holds a mirrored tone, and the 2M PHY's.
     reach_hz = 0.5 / (_REFERENCE_STEP_S if switch.reference_count > 1 else switch.dwell_s)
-    centre_hz = nominal_hz - math.copysign(reach_hz / 2, nominal_hz) * (switch.reference_count > 1)
+    centre_hz = nominal_hz - np.clip(nominal_hz, -reach_hz, reach_hz) / 2 * (switch.reference_count > 1)
     grid_hz = centre_hz + np.arange(-reach_hz, reach_hz, step_hz)
     turning = np.exp(-2j * np.pi * np.outer(times_s, grid_hz))
     repeated = [own for own in visits.T if own.sum() > 1]

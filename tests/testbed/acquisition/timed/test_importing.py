@@ -8,6 +8,7 @@ import pytest
 from estimator import InputError
 from testbed.acquisition.timed.importing import import_stream
 from testbed.acquisition.timed.packet_lines import read_packet_lines
+from testbed.acquisition.timed.packets import demodulate_packets
 from testbed.recording import Recording
 from testbed.sweep import Flag
 from tests.testbed.acquisition.timed.streams import SHUFFLED, errors_of, samples_of, scene, timed_rig
@@ -135,6 +136,29 @@ def test_bluetooth_packets_give_the_values_with_the_right_alias(cli, slot_s, off
     errors = errors_of([each.values for each in sweeps], values)
     assert len(sweeps) == 100 and abs(errors.mean(axis=0)).max() < 0.01
     assert np.mean([each.noise_var for each in sweeps]) == pytest.approx(np.mean(abs(errors) ** 2), rel=0.2)
+
+
+@pytest.mark.parametrize("lost", [1, 3, 20, 44])
+def test_a_bare_file_of_packets_may_be_cut_short_but_a_loss_within_it_is_refused(cli, lost):
+    rng, rig = np.random.default_rng(6), bluetooth_rig(2e-6, packet_samples=45)
+    samples = bluetooth(2e-6, scene(rng), 30, rng).ravel()
+    assert len(imported(cli, write(samples[:-lost], "cf32"), rig)[0]) == 29
+    with pytest.raises(InputError, match="has lost samples"):
+        import_stream(write(np.delete(samples, slice(500, 500 + lost)), "cf32"), "other.h5", rig)
+
+
+def test_a_packet_with_no_revisit_counts_its_frequencys_error_as_noise():
+    rng, rig = np.random.default_rng(7), bluetooth_rig(2e-6)
+    packets = bluetooth(2e-6, values := scene(rng), 400, rng, noise=0.01)[:, :23]
+    results = demodulate_packets(packets, rig, rig.tables.switch[0], np.inf)
+    errors = errors_of([each.values for each in results], values)
+    assert np.mean([each.noise_var for each in results]) == pytest.approx(np.mean(abs(errors) ** 2), rel=0.25)
+
+
+def test_the_2m_phys_tone_is_not_taken_for_a_mirrored_one():
+    rng, rig = np.random.default_rng(8), bluetooth_rig(2e-6)
+    packets = bluetooth(2e-6, scene(rng), 4, rng, tone_hz=500e3)
+    assert not demodulate_packets(packets, rig, rig.tables.switch[0], np.inf)[0].doubts
 
 
 def test_packets_as_a_spreadsheet_saves_them(tmp_path):
