@@ -133,10 +133,16 @@ class _Reading:
                 yield self._sweep(index, index * length * self.switch.dwell_s, frequencies_hz[index], next(results))
 
     def _of_streams(self, captures: Sequence[Capture], cycle: Cycle) -> Iterator[Sweep]:
+        last, end = None, math.inf
         for capture in captures:
             stream = Stream(capture.read, capture.length, self.sample_rate_hz, capture.clip_level)
-            before = self.numbering.next_index
-            for index, heard in self.numbering.number(cycles_of(stream, self.rig, cycle), stream):
+            after_a_loss, end = capture.first > end, capture.first + capture.length
+            self.numbering.drop(int(after_a_loss))
+            before, start_is_lost = self.numbering.next_index, after_a_loss and not cycle.is_marked
+            last = last if start_is_lost else None
+            cycles = cycles_of(stream, self.rig, cycle, last) if last or not start_is_lost else ()
+            for index, heard in self.numbering.number(cycles, stream):
+                last = heard
                 time_s = (capture.first - captures[0].first + heard.start) / self.sample_rate_hz
                 if "switch" not in self.summary:  # the last may rest on a single cycle
                     self.summary["switch"] = heard.clock(cycle)

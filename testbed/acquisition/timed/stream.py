@@ -47,15 +47,19 @@ class HeardCycle:
     start: float  # samples from the start of the stream
     period: float  # samples
     result: Demodulated
+    sound: LastSound  # what the cycles after a loss must be like
 
     def clock(self, cycle: Cycle) -> str:
         error = cycle.samples / self.period - 1
         return f"its clock is {abs(error) * 1e6:.0f} ppm {'slow' if error < 0 else 'fast'}"
 
 
-def cycles_of(stream: Stream, rig: Rig, cycle: Cycle) -> Iterator[HeardCycle]:
-    """Each sound cycle. After a doubtful one, the mark is looked for afresh."""
-    follower, position, failures = _Follower(stream, rig, cycle), 0.0, 0
+def cycles_of(stream: Stream, rig: Rig, cycle: Cycle, before: HeardCycle | None = None) -> Iterator[HeardCycle]:
+    """Each sound cycle. After a doubtful one, the mark is looked for afresh.
+
+    A stream with no mark starts at a cycle's start, unless it goes on from the cycle `before`, after a loss.
+    """
+    follower, position, failures = _Follower(stream, rig, cycle, before), 0.0, 0
     while position + cycle.samples - cycle.dwell / 2 <= stream.length:
         if failures == _PATIENCE and cycle.is_marked:  # the noise or the scene may have changed for good
             follower = _Follower(stream, rig, cycle)
@@ -69,13 +73,16 @@ def cycles_of(stream: Stream, rig: Rig, cycle: Cycle) -> Iterator[HeardCycle]:
 
 
 class _Follower:
-    def __init__(self, stream: Stream, rig: Rig, cycle: Cycle) -> None:
+    def __init__(self, stream: Stream, rig: Rig, cycle: Cycle, before: HeardCycle | None = None) -> None:
         self._stream, self._rig, self._cycle = stream, rig, cycle
         self._probe_cycles = max(_PROBE_CYCLES, math.ceil(_PROBE_DWELLS / len(cycle.ports)))
         self._timing, self._frequency = Timing(0.0, cycle.dwell), 0.0
         self._last: LastSound | None = None
         self._most = 0  # cycles that the frequency has been found from at once
         self._doubts: tuple[str, ...] = ()
+        if before:
+            self._timing, self._last = Timing(0.0, before.period / len(cycle.ports)), before.sound
+            self._frequency = before.result.pilot_hz / stream.sample_rate_hz
 
     @property
     def period(self) -> float:
@@ -100,7 +107,7 @@ class _Follower:
         stretch = Stretch(samples, first, self._frequency)
         whole = stretch.cycles_from(self._timing, cycle)
         is_found = self._sound(stretch, whole) >= max(1, min(whole, _PROBE_CYCLES))  # one may look right by chance
-        if not (is_found or position or cycle.is_marked):
+        if not (is_found or position or cycle.is_marked or by_likeness):
             # Only the stream's start shows the order of the antennas, so what follows must be like its first cycle.
             self._timing = Timing(0.0, cycle.dwell)
             self._last = LastSound.of_opening(Dwells.of(stretch, self._timing, cycle, max(whole, 1)))
@@ -164,6 +171,7 @@ class _Follower:
                 start + row * period,
                 period,
                 Demodulated(values[row], noise_var, flags[row], pilot_hz, means[row, :, None], snr[row], doubts),
+                self._last,
             )
             for row, noise_var in enumerate(noise_vars.tolist())
         ]

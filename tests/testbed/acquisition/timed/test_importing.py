@@ -66,6 +66,17 @@ def test_the_files_own_rate_and_frequency_hold_and_each_capture_starts_afresh(cl
     assert abs(errors_of([each.values for each in sweeps], values)).max() < 0.03
 
 
+@pytest.mark.parametrize("sequence", [SHUFFLED, [-1, *SHUFFLED]])
+@pytest.mark.parametrize("lost", [130, 4096])
+def test_a_capture_that_follows_lost_samples_keeps_the_antennas_in_order(cli, sequence, lost):
+    rig, rng = timed_rig(sequence), np.random.default_rng(1)
+    samples = np.delete(samples_of(rig, values := scene(rng), 30, rng), slice(20_000, 20_000 + lost))
+    captures = [{"sample_start": 0}, {"sample_start": 20_000, "global_index": 20_000 + lost}]
+    sweeps, told = imported(cli, write(samples, "cf64_le", captures), rig)
+    assert len(sweeps) >= 24 and "is dropped" in told
+    assert abs(errors_of([each.values for each in sweeps], values)).max() < 0.04
+
+
 def test_a_loss_is_named_and_leaves_a_gap_in_the_numbers(cli):
     rig, rng = timed_rig(), np.random.default_rng(2)
     samples = np.delete(samples_of(rig, scene(rng), 30.5, rng, start=0), slice(27_000, 27_300))
