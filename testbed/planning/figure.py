@@ -29,6 +29,7 @@ def plan_figure(found: Sequence[Outlook], array: Array, title: str) -> Figure:
         axes.scatter(across[each.antennas], up[each.antennas], dot, colour, linewidths=0)
         axes.set(title=each.name, xlabel=f"{across_label} (m)", ylabel=f"{up_label} (m)")
         axes.set_aspect("equal", "datalim")
+        axes.locator_params(nbins=5)
         label = f"{each.name}, mean {each.nmse_db:.1f} dB" if each.nmse_db < 0 else f"{each.name}, no use"
         panels["bound"].ecdf(10 * np.log10(np.minimum(each.nmse, 1)), color=colour, label=label)
     panels["bound"].set(xlabel="Bound on the rebuilt channel's NMSE (dB)", ylabel="Share of scenes below it")

@@ -20,6 +20,7 @@ Span = tuple[float, float]
 ELEVATION_DEG, AZIMUTH_DEG = (-35.0, 35.0), (40.0, 140.0)
 _ANTENNAS_PER_PATH = 8  # a scene has no more paths than the chosen antennas can part with ease
 _SCENES = (8, 64)  # the fewest and the most, to plan from and again to judge by
+_MOST_TONES = 16  # spread over the band, they stand for any more, at as much less noise
 _VALUES = 2**19  # of the channel, over all scenes: it sets their number between those
 
 
@@ -44,6 +45,10 @@ def make_plan(
     rig: Rig, count: int, scenes: Scenes, name: str, seed: int = 0, on_round: Callable[[int], None] = lambda done: None
 ) -> Plan:
     array, tones, rng = rig.geometry, _tones_of(rig), np.random.default_rng(seed)
+    noise_var = 10 ** (-rig.tables.simulation.snr_db / 10)
+    if tones is not None and len(tones) > _MOST_TONES:
+        noise_var *= _MOST_TONES / len(tones)
+        tones = tones[((np.arange(_MOST_TONES) + 0.5) * len(tones) / _MOST_TONES).astype(int)]
     available = available_antennas(rig, count)
     to_plan, to_judge = (
         [scenes.draw(rng, max(1, count // _ANTENNAS_PER_PATH)) for _ in range(np.clip(_VALUES // values, *_SCENES))]
@@ -52,7 +57,6 @@ def make_plan(
     antennas = choose(array, rig.carrier_hz, available, count, to_plan, rng, on_round)
     planned = with_selection(rig, antennas, f"{count} antennas, chosen by `testbed plan`", name)
     selections = {PLANNED: [antennas]} | rivals(array, available, count, rng)
-    noise_var = 10 ** (-rig.tables.simulation.snr_db / 10)
     return Plan(planned, outlooks(selections, array, rig.carrier_hz, tones, noise_var, to_judge))
 
 
