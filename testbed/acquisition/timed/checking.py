@@ -63,10 +63,8 @@ def sound_cycles(dwells: Dwells, cycle: Cycle, period: float, ports: IntArray, l
         return 0
     dwells = dwells.first(count)
     means = dwells.steadied(leftover_frequency(dwells, cycle, period, settled=last is not None))
-    costs, allowed = start_costs(means, cycle, count), _START_SHARE * np.mean(abs(means) ** 2) + 4 * dwells.noise_var
-    starts_right = costs[:, 0] <= costs.min(axis=1) + (1 + len(cycle.revisits)) * allowed
     visits = cycle.ports == ports[anchor_of(dwells, cycle, ports)]
-    return _leading(starts_right & _has_no_jump(means, dwells.starts, visits))
+    return _leading(_starts_right(means, cycle, dwells.noise_var) & _has_no_jump(means, dwells.starts, visits))
 
 
 def _leading(sound: BoolArray) -> int:
@@ -111,6 +109,17 @@ def _repeats(dwells: Dwells, cycle: Cycle, last: LastSound | None) -> BoolArray:
     if not cycle.is_marked:
         like_next[int(last is None) :] = False
     return like_last | like_next
+
+
+def _starts_right(means: ComplexArray, cycle: Cycle, noise_var: float) -> BoolArray:
+    """Whether no other start fits each cycle plainly better. In much noise that shows only in their mean."""
+    costs, clues = start_costs(means, cycle, len(means)), 1 + len(cycle.revisits)
+    drift = clues * _START_SHARE * np.mean(abs(means) ** 2)
+    right = costs[:, 0] <= costs.min(axis=1) + drift + 4 * clues * noise_var
+    if count := _leading(right):
+        usual = costs[:count].mean(axis=0)
+        right &= usual[0] <= usual.min() + drift + 4 * noise_var * math.sqrt(2 * clues / count)
+    return right
 
 
 def _has_no_jump(means: ComplexArray, times: IntArray, visits: BoolArray) -> BoolArray:

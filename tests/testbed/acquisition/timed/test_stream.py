@@ -61,6 +61,16 @@ def test_lost_samples_cost_their_cycles_and_never_shift_the_antennas(sequence, l
     assert abs(errors_of([each.result.values for each in heard], values)).max() < 0.06
 
 
+@pytest.mark.parametrize(("snr_db", "seed"), [(-12.5, 3), (-15, 4)])
+def test_in_much_noise_a_faint_antenna_is_not_taken_for_the_mark(snr_db, seed):
+    rig, rng = timed_rig(load_rig("pluto-timed-4x4").tables.switch[0].sequence), np.random.default_rng(seed)
+    values = capture(timed_rig(simulation={"snr_db": 60}), 1)[0].values
+    values *= 0.2 * 4 / np.linalg.norm(values)
+    heard = heard_in(samples_of(rig, values, 59, rng, snr_db=snr_db), rig)
+    errors = errors_of([each.result.values for each in heard], values)
+    assert len(heard) > 20 and np.mean(abs(errors) ** 2, axis=1).max() < 0.9 * 0.2**2
+
+
 @pytest.mark.parametrize("lost", [100, 131, 400])
 @pytest.mark.parametrize(("at", "fewest"), [(0.2, 0), (0.7, 0), (1.3, 25), (2.5, 25)])
 def test_with_no_mark_a_loss_in_the_first_cycles_never_shifts_the_antennas(at, fewest, lost):
