@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import compress, product
 
@@ -12,6 +13,7 @@ from calib.calibration import Calibration
 from calib.over_air.gains import Solution, stated_gains
 from calib.over_air.scenes import Scene, frame_of
 from calib.sightings import Sighting
+from estimator import InputError
 from estimator.arrays import BoolArray, ComplexArray, FloatArray
 from estimator.geometry import angles_of
 from estimator.paths import directions_of
@@ -76,11 +78,11 @@ def mirrored_axes(stated: Solution) -> list[str]:
         return []
     extents = np.ptp(stated.calibration.array.points(), axis=0)
     choices = [(False, True) if extent > _EXACT * extents.max() else (False,) for extent in extents]
-    misfits = {
-        flips: _unexplained(stated_gains([_mirrored(each, flips) for each in sightings]))
-        for flips in product(*choices)
-        if any(flips)
-    }
+    as_stated, *mirrors = product(*choices)
+    misfits = {as_stated: misfit}
+    for flips in mirrors:
+        with suppress(InputError):  # under a wrong mirror, the places may cancel and leave no gains
+            misfits[flips] = _unexplained(stated_gains([_mirrored(each, flips) for each in sightings]))
     best = min(misfits, key=lambda flips: misfits[flips] + _EXACT * sum(flips))
     return list(compress("xyz", best)) if _MIRROR_LEAD * misfits[best] < misfit else []
 

@@ -1,13 +1,17 @@
 """What a calibration says of itself, in its report and in later estimates."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from calib import Reference, over_the_air, storage
+from calib.over_air.gains import stated_gains
+from calib.over_air.slips import mirrored_axes
 from calib.quality import OUTSIDE
+from calib.sightings import sight
 from estimator import Array, InputError, Place
 from estimator.joint.uncertainty.warnings import UNCONFIRMED
 from testbed.calibrating import summary_rows
@@ -147,6 +151,15 @@ def test_mirrored_places_are_refused_and_never_pass_for_patterns(bench, mirror, 
     places = [Place(*mirror(each.place.elevation_rad, each.place.azimuth_rad)) for each in references]
     with pytest.raises(InputError, match=rf"mirrored along {axes}\. "):
         over_the_air(Reference(each.snapshot, place) for each, place in zip(references, places, strict=True))
+
+
+def test_echoes_on_two_antennas_do_not_pass_for_a_mirror():
+    for seed in range(40):
+        bench = Bench(Array.half_wavelength(1, 2, CARRIER_HZ), seed=seed, azimuths_deg=(50, 130))
+        heard = [(bench.readings(each) * (1 + 0.6 * bench.normal(2)), each) for each in bench.places(6)]
+        with suppress(InputError):  # the echoes may leave no gains even at the stated places
+            stated = stated_gains(sight(Reference(bench.snapshot(values), place) for values, place in heard))
+        assert not mirrored_axes(stated)
 
 
 @pytest.mark.parametrize(("stated_deg", "warned"), [([0], True), ([0, 30], True), ([0, 180], False), ([60], False)])
