@@ -1,6 +1,6 @@
 """One table of the public measurements: the azimuth error of `joint` and of a plain beamformer, and the bars' coverage.
 
-Usage: python benchmarks/measured.py FOLDER. The folder holds the sets that docs/benchmarks.md credits, as .npz files in
+Usage: python benchmarks/measured.py FOLDER. The folder holds the sets that the manual credits, as .npz files in
 the exchange form, under the names below. A set that is not there is left out.
 """
 
@@ -57,33 +57,40 @@ def trials(tested: Sequence[Reference], known: Sequence[Reference] = ()) -> list
     return [Trial(each, calibration, estimate(each.snapshot)) for each in tested]
 
 
-def beamformer_azimuth(trial: Trial) -> float:
-    """The peak of the matched filter's power, summed over the tones. It is told the true elevation and range."""
+def beamformer_azimuth(trial: Trial, ranges_m: Sequence[float]) -> float:
+    """The peak of the matched filter's power over all tones, at the true elevation and these ranges or the true one."""
     snapshot, place = trial.reference.snapshot, trial.reference.place
     points, values = snapshot.array.points(snapshot.antennas), np.nan_to_num(snapshot.values)
     gains = trial.calibration.gains_at(snapshot.antennas) if trial.calibration else np.ones(len(points))
     tones = [0.0] if snapshot.tone_offsets_hz is None else snapshot.tone_offsets_hz
 
-    def peak(azimuths: FloatArray) -> float:
+    def peak(azimuths: FloatArray, range_m: float) -> tuple[float, float, float]:
         directions = directions_of([replace(place, azimuth_rad=each) for each in azimuths])
         power = np.zeros(len(azimuths))
         for offset_hz, on_tone in zip(tones, values.reshape(len(points), -1).T, strict=True):
-            waves = spherical_waves(points, snapshot.carrier_hz + offset_hz, directions, np.array([1 / place.range_m]))
+            waves = spherical_waves(points, snapshot.carrier_hz + offset_hz, directions, np.array([1 / range_m]))
             waves *= np.nan_to_num(gains)[:, None]
             power += abs(on_tone.conj() @ waves) ** 2 / np.sum(abs(waves) ** 2, axis=0)
-        return float(azimuths[power.argmax()])
+        return power.max(), azimuths[power.argmax()], range_m
 
-    return peak(peak(np.radians(np.arange(0, 180, 0.25))) + np.radians(np.linspace(-0.25, 0.25, 201)))
+    _, azimuth, range_m = max(peak(np.radians(np.arange(0, 180, 0.25)), each) for each in ranges_m or [place.range_m])
+    return peak(azimuth + np.radians(np.linspace(-0.25, 0.25, 201)), range_m)[1]
 
 
-def row(name: str, tried: Sequence[Trial], also: str = "") -> str:
+def row(name: str, tried: Sequence[Trial], also: str = "", ranges_m: Sequence[float] = ()) -> str:
     """Errors are the median (and 90th percentile). `joint` is judged by its strongest path; a miss is 180 degrees."""
     truth = np.array([each.reference.place.azimuth_rad for each in tried])
     paths = [each.found.paths[0] if each.found.paths else None for each in tried]
-    azimuths = [[path.azimuth_rad if path else math.nan for path in paths], list(map(beamformer_azimuth, tried))]
+    azimuths = [
+        [path.azimuth_rad if path else math.nan for path in paths],
+        [beamformer_azimuth(each, ranges_m) for each in tried],
+    ]
     ours, theirs = np.nan_to_num(abs(np.angle(np.exp(1j * (azimuths - truth)))), nan=math.pi)
     covered = np.mean(ours < [1.96 * ((path and path.azimuth_std_rad) or 0) for path in paths])
-    errors = ["{:.2g} ({:.2g})".format(*np.degrees(np.quantile(each, [0.5, 0.9]))) for each in (ours, theirs)]
+    errors = [
+        "{:g} ({:g})".format(*(float(f"{value:.2g}") for value in np.degrees(np.quantile(each, [0.5, 0.9]))))
+        for each in (ours, theirs)
+    ]
     found = np.mean([path is not None for path in paths])
     return f"{name} | {len(tried)} | {found:.0%} | {' | '.join(errors)} | {covered:.0%} | {also}"
 
@@ -91,7 +98,7 @@ def row(name: str, tried: Sequence[Trial], also: str = "") -> str:
 def microphones(data: Data) -> Iterator[str]:
     tried = trials(references_of(data))
     errors = [abs(each.found.paths[0].range_m / each.reference.place.range_m - 1) for each in tried if each.found.paths]
-    yield row("32 microphones", tried, f"Range errs by {np.median(errors):.0%}")
+    yield row("32 microphones", tried, f"Range errs by {np.median(errors):.0%}", (1 / np.arange(0.1, 5, 0.1)).tolist())
 
 
 def router(data: Data) -> Iterator[str]:

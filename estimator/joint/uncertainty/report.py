@@ -28,13 +28,13 @@ from estimator.paths import ChannelPath, Visibility
 
 
 def paths_of(fit: Fit, noise: LocalNoise) -> tuple[ChannelPath, ...]:
-    """Strongest first."""
+    """Strongest first, by what reaches the antennas."""
     plan, aperture, rows = fit.problem.plan, fit.problem.aperture, fit.paths.tolist()
     variances, k = [each.widened for each in noise.in_space], aperture.wavenumber
     directions = angles(plan.model, aperture.frame.axes, fit.paths, fit.covariance, np.array(variances)).tolist()
     range_spreads = fit.covariance[:, BY_RANGE, BY_RANGE].tolist()
     paths: list[ChannelPath] = []
-    for index in sorted(range(fit.size), key=lambda each: -math.hypot(rows[each][GAIN_RE], rows[each][GAIN_IM])):
+    for index in sorted(range(fit.size), key=lambda each: -_amplitude(aperture, rows[each])):
         row, (elevation, azimuth, elevation_std, azimuth_std) = rows[index], directions[index]
         inverse_range, gain = row[INVERSE_RANGE], complex(row[GAIN_RE], row[GAIN_IM]) * fit.problem.scale
         delay_s = delay_std_s = None
@@ -62,6 +62,14 @@ def paths_of(fit: Fit, noise: LocalNoise) -> tuple[ChannelPath, ...]:
             )
         )
     return tuple(paths)
+
+
+def _amplitude(aperture: Aperture, row: list[float]) -> float:
+    size = math.hypot(row[GAIN_RE], row[GAIN_IM])
+    if not row[EDGE_WIDTH]:
+        return size
+    lit = _visibility(aperture, row).at(aperture.points.T @ aperture.frame.axes / aperture.wavenumber)
+    return size * math.sqrt(aperture.shares @ abs(lit) ** 2)
 
 
 def _visibility(aperture: Aperture, row: list[float]) -> Visibility:

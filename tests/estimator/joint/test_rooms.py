@@ -71,6 +71,13 @@ def test_a_shadow_is_fitted_with_its_edge(shape, side):
     assert shadowed.gain == pytest.approx(1, abs=0.1)
 
 
+def test_a_path_that_reaches_little_of_the_array_is_not_listed_first():
+    scene = Scene()
+    channel = scene.channel((1, 0, 0)) * (scene.array.points()[:, 0] > 0.12) + scene.channel((0, 0.8j, 0))
+    first, second = joint(measured(scene, channel, RNG(3))).paths
+    assert (abs(first.gain), abs(second.gain)) == pytest.approx((0.8, 1), abs=0.08) and second.visible
+
+
 def with_scatter(scene, rng, power, spread_deg):
     """The channel, with 60 weak plane waves round each path."""
     centres = np.repeat(np.array(scene.places)[:, :2], 60, axis=0)
