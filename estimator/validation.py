@@ -104,7 +104,7 @@ def _readings_of(found: Estimate, snapshot: Snapshot) -> ComplexArray:
 
 def _prediction_error(snapshot: Snapshot, predicted: ComplexArray, shares: FloatArray) -> tuple[float, float]:
     """The error's energy less the noise's, and the margin that the noise leaves on it, both over the signal's."""
-    values = snapshot.values.reshape(len(shares), -1)
+    values = snapshot.values.reshape(len(shares), -1).astype(complex)  # a wild value's square overflows in single
     relative = np.ones(len(shares)) if snapshot.relative_noise is None else snapshot.relative_noise
     relative = np.broadcast_to(relative.reshape(len(shares), -1), values.shape)
     usable = np.isfinite(values) & np.isfinite(relative)

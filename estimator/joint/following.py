@@ -11,6 +11,7 @@ _SEARCH_DEVIATIONS = 2.0  # of the residual above its recent level
 _UPHEAVAL_DEVIATIONS = 4.0
 _SEARCH_EVERY = 24  # sweeps: a path too weak to raise the residual is found by then
 _AFRESH_EVERY = 256  # sweeps: a wrong minimum is left by then
+_FEW_LOOKS = 32  # degrees of freedom: with fewer, the residual's level cannot show that a spoilt sweep is over
 _MEMORY = 0.05  # the weight of the latest sweep in the recent level
 
 
@@ -36,10 +37,11 @@ class Follower:
         due = self._count % _SEARCH_EVERY == 0
         fit = prune(_carried(self._last, problem), () if due else _proven(self._last))
         excess = self._excess(fit)
-        if due or excess > _SEARCH_DEVIATIONS or fit.problem.left_out:
+        if due or excess > _SEARCH_DEVIATIONS or fit.problem.left_out or fit.is_plainly_above_noise:
             fit = without_faults(fit)
             excess = self._excess(fit)
-        if abs(excess) > _UPHEAVAL_DEVIATIONS or self._count % _AFRESH_EVERY == 0:
+        cannot_tell = fit.freedom < _FEW_LOOKS and not fit.at_noise
+        if abs(excess) > _UPHEAVAL_DEVIATIONS or cannot_tell or self._count % _AFRESH_EVERY == 0:
             fresh = from_nothing(problem)
             if fresh.problem.left_out != fit.problem.left_out:
                 return fresh

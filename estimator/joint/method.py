@@ -11,6 +11,7 @@ from estimator.joint.uncertainty.holding import hold_unseen, with_ranges_shrunk
 from estimator.joint.uncertainty.local_noise import LocalNoise, local_noise, with_faint_neighbours
 from estimator.joint.uncertainty.report import paths_of
 from estimator.joint.uncertainty.warnings import TOO_FEW, UNCONFIRMED, doubts, scatter_near_paths
+from estimator.joint.unmixing import Unmixer
 from estimator.noise import NoiseLearner
 from estimator.paths import ChannelPath
 from estimator.snapshot import Snapshot
@@ -19,12 +20,13 @@ from estimator.steering import spherical
 
 class Joint:
     def __init__(self, options: Options) -> None:
-        self._options, self._problems = options, Problems(options)
+        self._options, self._problems, self._unmixer = options, Problems(options), Unmixer()
         self._follower = None if options.independent else Follower()
         self._learner = None if options.independent else NoiseLearner()
 
     def estimate(self, snapshot: Snapshot) -> Estimate:
-        problem = self._problems.of(self._learner.annotated(snapshot) if self._learner else snapshot)
+        annotated = self._learner.annotated(snapshot) if self._learner else snapshot
+        problem = self._problems.of(self._unmixer.unmixed(annotated))
         if problem is None:
             return Estimate(
                 snapshot, "joint", spherical, (), snapshot.noise_var or 0.0, 0.0, (TOO_FEW,), snapshot.excluded

@@ -72,7 +72,8 @@ class Plan:
         self.search = Search(aperture, self.model, scan, self.delays, weights.size)
         self.threshold = detection_threshold(aperture, repeats, self.delays, options.false_alarm_rate)
         independent = min(len(readings), len(used)) * len(offsets_hz)
-        self.max_paths = max(1, min(options.max_paths, independent // _READINGS_PER_PATH))
+        lost = len(readings) < len(snapshot.values)  # one missing reading does not cost a path
+        self.max_paths = max(1, min(options.max_paths, (independent + lost) // _READINGS_PER_PATH))
         self.masked, self.shadows, self.probes = MaskedPathSearch(aperture), ShadowSearch(aperture), Probes(aperture)
         self.sees_elevation, self.sees_azimuth = frame.sees_elevation, frame.sees_azimuth
         self.may_hold_level = frame.seen == 3 or (frame.seen == 2 and abs(frame.axes[2, 2]) > _LEVEL)

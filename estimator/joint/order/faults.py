@@ -16,7 +16,8 @@ _MAX_SHARE = 0.2  # where more antennas disagree, it is the model that is wrong
 _MAX_LEVERAGE = 0.5  # and also where those that disagree are the ones that see an angle, as off the row of a cross
 _FEWEST_OFF_LINE = 3  # faults fall anywhere, so they seldom take so many antennas off a main line and hardly any on it
 _NO_ROOM = 1.0  # deviations above the noise: a residual below this holds no fault that matters
-_SUSPECT_SHARE = 0.25  # of the residual: among few antennas, the fit bends toward a faulty one and hides the rest
+_SUSPECT_SHARE = 0.15  # of the residual: among few antennas, the fit bends toward a faulty one and hides the rest
+_SUSPECTS = 3
 _MIN_PATCH, _RAISED = 4, 5.0  # antennas; and times the usual residual, which noise gives two neighbours once in 100
 _ROUNDS = 6
 
@@ -63,12 +64,19 @@ def _faulty(fit: Fit) -> tuple[int, ...]:
     if faulty != problem.left_out or not fit.size or fit.at_noise:
         return faulty
     energies = _by_antenna(fit.residual, count)
-    if energies[suspect := int(energies.argmax())] < _SUSPECT_SHARE * fit.energy:
-        return faulty
-    trial = problem.without(tuple(sorted((*faulty, suspect)))).fit(without_gains(fit.paths))
+    suspects = [
+        each for each in np.argsort(-energies)[:_SUSPECTS].tolist() if energies[each] > _SUSPECT_SHARE * fit.energy
+    ]
+    return next(filter(None, (_outliers_without(fit, each) for each in suspects)), faulty)
+
+
+def _outliers_without(fit: Fit, suspect: int) -> tuple[int, ...]:
+    """Those of the fit that lacks this antenna too, if that fit is tellingly better."""
+    trial = fit.problem.without(tuple(sorted((*fit.problem.left_out, suspect)))).fit(without_gains(fit.paths))
+    if fit.is_plainly_above_noise and ((grown := grow(trial)).at_noise or not grown.is_plainly_above_noise):
+        trial = grown  # the fault hid a weak path
     before, after = (each.energy * each.problem.noise_unit for each in (fit, trial))
-    is_telling = before > after * (1 + _threshold(trial) / _looks(trial))
-    return (is_telling and _outliers(trial)) or faulty
+    return _outliers(trial) if before > after * (1 + _threshold(trial) / _looks(trial)) else ()
 
 
 def _outliers(fit: Fit) -> tuple[int, ...]:

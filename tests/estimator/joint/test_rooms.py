@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.linalg import hadamard
 from scipy.special import fresnel
 
 from estimator import ChannelPath, Snapshot, make_method
@@ -40,11 +41,35 @@ def test_a_faulty_antenna_of_a_small_array_makes_no_phantom(factor):
         assert (found.left_out, len(found.paths)) == ((faulty,), 1)
 
 
+@pytest.mark.parametrize("beams", [False, True])
+@pytest.mark.parametrize("shape", [(4, 4), (1, 8)])
+def test_a_dead_antenna_does_not_hide_a_weak_path(shape, beams):
+    up = shape[0] > 1
+    scene, count = full(shape, places=((10 * up, 70, np.inf), (-24 * up, 124, np.inf)), gains=(1, 0.3j)), np.prod(shape)
+    weights = hadamard(count).astype(complex) if beams else np.eye(count)
+    for dead in range(count):
+        values = weights @ (scene.channel() * (np.arange(count) != dead)) + noise(RNG(dead), count, 0.001)
+        snapshot = Snapshot(scene.array, scene.antennas, values, CARRIER_HZ, 0.001, weights=weights if beams else None)
+        found = joint(snapshot)
+        assert (found.left_out, len(found.paths)) == ((dead,), 2) and scene.error_db(found) < -20
+
+
 def test_an_antenna_is_left_out_only_while_it_is_faulty():
     scene, rng, method = Scene(gains=(1, 0.3j, -0.2)), RNG(1), make_method()
     dead = np.arange(2325) == scene.antennas[50]
     sweeps = [measured(scene, scene.channel() * ~(dead * fails), rng) for fails in (False, True, True, False)]
     assert [method.estimate(each).left_out for each in sweeps] == [(), *[(scene.antennas[50],)] * 2, ()]
+
+
+@pytest.mark.parametrize("known", [True, False])
+@pytest.mark.parametrize("shape", [(4, 4), (1, 8)])
+def test_a_spoilt_sweep_does_not_spoil_the_next_on_a_small_array(shape, known):
+    up, rng = shape[0] > 1, RNG(5)
+    scene = full(shape, places=((10 * up, 70, np.inf), (-24 * up, 124, np.inf)), gains=(1, 0.5j), noise_var=1e-4)
+    for spoilt in (noise(rng, len(scene.antennas), 2.0), np.where(scene.antennas == 2, 1e8, scene.channel())):
+        method, channels = make_method(), [scene.channel()] * 3 + [spoilt, scene.channel()]
+        found = [method.estimate(measured(scene, each, rng, known)) for each in channels]
+        assert scene.error_db(found[-1]) < -30
 
 
 def test_sound_antennas_are_hardly_ever_left_out():
