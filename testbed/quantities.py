@@ -8,6 +8,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 from decimal import Decimal
+from typing import overload
 
 from estimator import InputError
 from estimator.geometry import LIGHT_M_S
@@ -121,9 +122,25 @@ def parse_quantity(typed: str | float, unit: str, carrier_hz: float | None = Non
     raise InputError(f"{name} is {text[:_MAX_CHARACTERS]!r}, but {reason}")
 
 
+@overload
+def parse_range(typed: None, carrier_hz: float | None, name: str = ...) -> None: ...
+
+
+@overload
+def parse_range(typed: str | float, carrier_hz: float | None, name: str = ...) -> float: ...
+
+
+def parse_range(typed: str | float | None, carrier_hz: float | None, name: str = "--range-m") -> float | None:
+    """A distance in metres, which need not be given, and may be `far`."""
+    if typed is None:
+        return None
+    return math.inf if str(typed).strip().lower() == "far" else parse_quantity(typed, "m", carrier_hz, name)
+
+
 def split_quantity(text: str) -> tuple[Decimal, str]:
     """The number and the unit as typed: 0.75 and `lambda` for `3 lambda/4`. Raises ValueError for other text."""
     text = re.sub(r"(?i)^half[- ](?:a )?", "0.5 ", text)
+    text = re.sub(r"^([^\W\d_]+0?) ?\* ?([\d.,]+)", r"\2 \1", text)  # lambda*0.5
     found = _QUANTITY.fullmatch(text) if len(text) <= _MAX_CHARACTERS else None
     if found is None or not (found["number"] or unit_named(found["unit"] or "") == WAVELENGTH):
         raise ValueError(text)
@@ -138,4 +155,6 @@ def _number(text: str) -> Decimal:
         raise InputError("its comma may be a decimal mark or set off thousands; write a point, or no mark")
     if re.fullmatch(r"[-+]?\d{1,3}(?:[,' ]\d{3})+(?:\.\d*)?", text) and not re.match(r"[-+]?0", text):
         text = re.sub(r"[,' ]", "", text)
+    if re.fullmatch(r"[-+]?[1-9]\d{0,2}(?:\.\d{3}){2,}(?:,\d*)?", text):
+        text = text.replace(".", "")
     return Decimal(text.replace(",", "."))

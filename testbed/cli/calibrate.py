@@ -8,6 +8,7 @@ from typer import Argument, Option
 from estimator import InputError
 from testbed.cli.import_ import FirstIndex, Names, Parameter, Shape, SpacingM
 from testbed.cli.options import Force, Quiet, quantity
+from testbed.quantities import parse_range
 from testbed.views.console import printable, stderr, stdout
 
 EXAMPLE = "testbed calibrate left.h5 ahead.h5 right.h5 up.h5 --output cal.h5 --plot cal.png"
@@ -23,7 +24,7 @@ def command(
     azimuth_deg: Annotated[
         list[float] | None, quantity("--azimuth-deg", "DEG", "Its azimuth; 90 is broadside.")
     ] = None,
-    range_m: Annotated[list[float] | None, quantity("--range-m", "R", "Its range; without it, the far field.")] = None,
+    range_m: Annotated[list[str] | None, Option(metavar="R", help="Its range; without it, the far field.")] = None,
     model: Annotated[
         Literal["auto", "gains", "coupling", "patterns"],
         Option(help="What to solve for; auto takes the richest that wins on held-out places."),
@@ -69,7 +70,8 @@ def command(
             raise InputError(f"--plot and --output both name {plot}; choose two names")
         check_output(plot, force=force, inputs=read)
     hints = Hints(carrier_hz, spacing_m, shape, first_index=first_index, names=names, parameter=parameter)
-    places = StatedPlaces((elevation_deg, azimuth_deg, range_m))
+    ranges_m = _ranges_m(range_m, carrier_hz, inputs) if range_m else None
+    places = StatedPlaces((elevation_deg, azimuth_deg, ranges_m))
     calibration = calibration_from(inputs, places, hints, rig=rig, base=base, model=model)
     save_calibration(output, calibration)
     if plot is not None:
@@ -79,3 +81,14 @@ def command(
     if not quiet:
         print_rows(stdout, summary_rows(calibration))
         stderr.print(printable(f"Wrote {output}; use it with --calibration {output}"))
+
+
+def _ranges_m(typed: list[str], carrier_hz: float | None, inputs: list[Path]) -> list[float]:
+    """Wavelengths are those of --carrier-hz, or else of the first recording."""
+    from testbed.formats.touchstone import is_touchstone
+    from testbed.recording import Recording
+
+    if carrier_hz is None and (first := next((each for each in inputs if not is_touchstone(each)), None)):
+        with Recording(first) as recording:
+            carrier_hz = recording.header.carrier_hz
+    return [parse_range(each, carrier_hz) for each in typed]

@@ -11,6 +11,7 @@ from typer import Argument, Option
 
 from estimator import InputError
 from testbed.cli import options as flags
+from testbed.quantities import parse_range
 from testbed.sweep import Source
 
 # A source that is yet to be opened, its number of sweeps, and the files that it reads.
@@ -90,7 +91,8 @@ def _live(origin: Origin, keeping: Keeping) -> Opening:
     if origin.driver == "replay":
         raise InputError("--driver replay needs a recording to replay: add --source REC.h5")
     rig = load_rig(origin.rig)
-    place = place_from_flags(keeping.elevation_deg, keeping.azimuth_deg, keeping.range_m, array=rig.geometry)
+    range_m = parse_range(keeping.range_m, rig.carrier_hz)
+    place = place_from_flags(keeping.elevation_deg, keeping.azimuth_deg, range_m, array=rig.geometry)
     sweeps = _DEFAULT_SWEEPS if keeping.sweeps is None else keeping.sweeps
     live = open_live(
         rig,
@@ -107,11 +109,14 @@ def _live(origin: Origin, keeping: Keeping) -> Opening:
 
 def _replayed(origin: Origin, keeping: Keeping, stack: ExitStack) -> Opening:
     from testbed.acquisition import replay
-    from testbed.places import place_from_flags
     from testbed.recording import Recording
 
-    place = place_from_flags(keeping.elevation_deg, keeping.azimuth_deg, keeping.range_m)
-    live_only = {"--rig": origin.rig, "--uri": origin.uri, "--snr-db": origin.snr_db, "--azimuth-deg": place}
+    place = {
+        "--azimuth-deg": keeping.azimuth_deg,
+        "--elevation-deg": keeping.elevation_deg,
+        "--range-m": keeping.range_m,
+    }
+    live_only = {"--rig": origin.rig, "--uri": origin.uri, "--snr-db": origin.snr_db, **place}
     _check_replay(origin.driver, [flag for flag, value in live_only.items() if value is not None])
     recording = stack.enter_context(Recording(str(origin.source)))
     if keeping.raw and "raw" not in recording.fields:

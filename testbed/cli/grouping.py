@@ -50,13 +50,17 @@ def _write_sections(formatter: Any, rows: Iterable[tuple[str, tuple[str, str]]])
 class GroupedFlags(TyperCommand):
     """Plain text that wraps, where Typer's own panels would cut long flags short."""
 
-    def format_options(self, ctx: Any, formatter: Any) -> None:
-        def heading(flag: Any) -> str:
-            usual = "Arguments" if flag.param_type_name == "argument" else "Options"
-            return getattr(flag, "rich_help_panel", None) or usual
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        arguments = (each for each in self.get_params(ctx) if each.param_type_name == "argument")
+        return ["[OPTIONS]", *(f"{each.metavar}" if each.required else f"[{each.metavar}]" for each in arguments)]
 
-        records = ((heading(flag), flag.get_help_record(ctx)) for flag in self.get_params(ctx))
-        _write_sections(formatter, ((title, record) for title, record in records if record))
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        def row(flag: Any) -> tuple[str, Any]:
+            if flag.param_type_name == "argument":  # Typer would add its Python type
+                return "Arguments", (flag.metavar, flag.help)
+            return getattr(flag, "rich_help_panel", None) or "Options", flag.get_help_record(ctx)
+
+        _write_sections(formatter, (each for each in map(row, self.get_params(ctx)) if each[1]))
 
 
 class GroupedCommands(TyperGroup):

@@ -8,6 +8,7 @@ from typer import Argument, Option
 
 from estimator import InputError
 from testbed.cli.options import AzimuthDeg, ElevationDeg, Force, Quiet, RangeM
+from testbed.quantities import parse_quantity, parse_range
 from testbed.views.console import printable, stderr
 
 if TYPE_CHECKING:
@@ -95,7 +96,6 @@ def command(
     """
     from testbed.formats.hints import Hints
     from testbed.formats.registry import inputs_of, read_file
-    from testbed.quantities import parse_quantity
     from testbed.recording import write_recording
     from testbed.storage.files import check_output
     from testbed.views.facts import counted
@@ -149,7 +149,8 @@ def _import_stream(file: Path, output: Path, rig: str, hints: "Hints", force: bo
     if idle := [each.name for each in fields(hints) if getattr(hints, each.name) != getattr(usual, each.name)]:
         raise InputError(f"--rig says all about the samples, so --{idle[0].replace('_', '-')} does not apply")
     loaded = load_rig(rig)
-    summary = import_stream(file, output, loaded, place_from_flags(*place, array=loaded.geometry), force)
+    known = place_from_flags(*place[:2], parse_range(hints.range_m, loaded.carrier_hz), array=loaded.geometry)
+    summary = import_stream(file, output, loaded, known, force)
     if not quiet:
         lines = [f"Wrote {output}", *(f"  {topic:<12} {text}" for topic, text in summary.items())]
         stderr.print(printable("\n".join(lines)))

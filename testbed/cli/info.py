@@ -10,7 +10,7 @@ from testbed.views.console import stdout
 EXAMPLE = "testbed info room.h5"
 
 
-def command(file: Annotated[Path, Argument(help="A recording or a calibration.")]) -> None:
+def command(file: Annotated[Path, Argument(metavar="FILE.h5", help="A recording or a calibration.")]) -> None:
     """Summarise a recording or a calibration, and check every sweep's checksum."""
     from testbed.pipeline.describing import describe_file
     from testbed.views.rows import print_rows

@@ -1,14 +1,15 @@
 """Flags that several commands share. A dataclass is a group of flags, and its docstring their heading in `--help`."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import BadParameter, Option
 
-from estimator import Options
+from estimator import InputError, Options
 from estimator.methods import METHODS
-from testbed.cli.choices import parse_antennas, parse_slice
+from testbed.pipeline.choices import parse_slice
 from testbed.quantities import parse_quantity, unit_of
 
 if TYPE_CHECKING:
@@ -18,7 +19,17 @@ if TYPE_CHECKING:
 def quantity(flag: str, metavar: str, help: str) -> Any:
     """A flag that ends in its unit, and also takes another: 2.45GHz, 60 mm, 0.3rad."""
     unit = unit_of(flag) or ""
-    return Option(flag, parser=lambda typed: parse_quantity(typed, unit, name=flag), metavar=metavar, help=help)
+    return _parsed(flag, lambda typed: parse_quantity(typed, unit, name=flag), metavar, help)
+
+
+def _parsed(flag: str, parse: Callable[[str], object], metavar: str, help: str) -> Any:
+    def parser(typed: str) -> object:
+        try:
+            return parse(typed)
+        except InputError as error:  # Typer would put words of its own before a ValueError's
+            raise BadParameter(str(error).replace(flag, "it", 1)) from None
+
+    return Option(flag, parser=parser, metavar=metavar, help=help)
 
 
 Force = Annotated[bool, Option("--force", help="Replace an output file that exists.")]
@@ -37,9 +48,8 @@ Uri = Annotated[
 ]
 ElevationDeg = Annotated[float | None, quantity("--elevation-deg", "DEG", "The source's known elevation, -90 to 90.")]
 AzimuthDeg = Annotated[float | None, quantity("--azimuth-deg", "DEG", "The source's known azimuth; 90 is broadside.")]
-RangeM = Annotated[
-    float | None, quantity("--range-m", "R", "The source's known range; leave it out for the far field.")
-]
+# A length stays text until the carrier is known, as it may be in wavelengths.
+RangeM = Annotated[str | None, Option(metavar="R", help="The source's known range; leave it out for the far field.")]
 
 CalibrationFile = Annotated[
     Path | None,
@@ -48,9 +58,9 @@ CalibrationFile = Annotated[
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")]
 Sweeps = Annotated[
     slice | None,
-    Option(
+    _parsed(
         "--sweeps",
-        parser=parse_slice,
+        parse_slice,
         metavar="N|START:STOP:STEP",
         help="Only the first N sweeps, or a slice of them as in Python: 100:200, ::10, or -50: for the last 50.",
     ),
@@ -78,7 +88,7 @@ class Estimating:
         str, Option(metavar="3,17,40-47", help="Leave out these antennas. On a grid, a number is row * cols + col.")
     ] = ""
     min_range_m: Annotated[
-        float | None, quantity("--min-range-m", "R", "The nearest range to search; the aperture sets a default.")
+        str | None, Option(metavar="R", help="The nearest range to search; the aperture sets a default.")
     ] = None
     false_alarm_rate: Annotated[
         float, Option(metavar="P", help="The share of sweeps in which noise may pass for a path.")
@@ -94,9 +104,7 @@ class Estimating:
     def job(self) -> "Job":
         from testbed.pipeline.jobs import Job
 
-        options = Options(**{each.name: getattr(self, each.name) for each in fields(Options)})
-        exclude = parse_antennas(self.exclude)
-        return Job(self.method, options, self.calibration, self.no_calibration, exclude, self.pool)
+        return Job.from_flags(**vars(self))
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typer import Argument, Option
 from estimator import InputError
 from testbed.cli.options import Force, Quiet, RigName, Seed
 from testbed.cli.progress import print_table, progress
-from testbed.quantities import parse_quantity
+from testbed.quantities import parse_quantity, parse_range
 from testbed.views.console import printable, stderr, stdout
 
 EXAMPLE = "testbed plan planned.toml --rig xl-28ghz --count 201"
@@ -66,5 +66,4 @@ def command(
 
 
 def _number(typed: str, unit: str, carrier_hz: float, name: str) -> float:
-    far = unit == "m" and typed.lower() in ("inf", "far")
-    return float("inf") if far else parse_quantity(typed, unit, carrier_hz, name)
+    return parse_range(typed, carrier_hz, name) if unit == "m" else parse_quantity(typed, unit, name=name)

@@ -15,7 +15,7 @@ class Hints:
     noise_var: float | None = None
     elevation_deg: float | None = None
     azimuth_deg: float | None = None
-    range_m: float | None = None
+    range_m: float | str | None = None  # likewise text
     conjugate: bool = False
     variable: str | None = None
     axes: str | None = None

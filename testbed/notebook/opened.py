@@ -1,6 +1,6 @@
 """A recording as one object, to slice, calibrate, plot and estimate."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -19,6 +19,7 @@ from testbed.notebook.display import rows_as_html, rows_as_text
 from testbed.notebook.estimates import Estimates
 from testbed.pipeline.describing import header_rows
 from testbed.pipeline.estimating import Estimation
+from testbed.pipeline.jobs import Job
 from testbed.pipeline.runs import Run, estimate_runs
 from testbed.recording import Excerpt
 from testbed.results.records import source_name
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
 
 def open(path: Path | str) -> "OpenRecording":
     """The sweeps that a recording holds now. They are read when asked for, and there is nothing to close."""
-    return OpenRecording(Excerpt.of(Path(path).absolute()))
+    return OpenRecording(Excerpt.of(Path(path).expanduser().absolute()))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -81,7 +82,7 @@ class OpenRecording:
         self, method: str = "joint", options: Options | None = None, *, scheduler: str | None = None, **settings: Any
     ) -> Estimates:
         """As `testbed estimate`, whose flags are the `settings`: independent=True, pool=10, exclude=[3, 17]."""
-        estimation, results = self._estimation(method, options, **settings), []
+        estimation, results = self._estimation(method=method, options=options, **settings), []
         for _, own in estimate_runs([Run(self._sweeps, estimation)], scheduler):
             results += [each.without_samples() for each in own]
         return Estimates(results, estimation)
@@ -100,7 +101,12 @@ class OpenRecording:
 
     def __getitem__(self, chosen: int | slice) -> Self:
         """Some of the sweeps, or one alone, as a recording of their own."""
-        positions = self._sweeps.positions[chosen]
+        try:
+            positions = self._sweeps.positions[chosen]
+        except IndexError:
+            raise IndexError(f"there is no sweep {chosen} among these {len(self):,}") from None
+        except TypeError:
+            raise TypeError("a recording takes one number or one slice; for other choices, index `snapshots`") from None
         if isinstance(positions, int):
             positions = range(positions, positions + 1)
         return replace(self, _sweeps=replace(self._sweeps, positions=positions))
@@ -132,19 +138,13 @@ class OpenRecording:
     def _stored(self) -> Calibration | None:
         return calibration_for(self._sweeps.header, None)
 
-    def _estimation(
-        self,
-        method: str = "joint",
-        options: Options | None = None,
-        calibration: Calibration | Path | str | None = None,
-        no_calibration: bool = False,
-        exclude: Iterable[int] = (),
-        pool: int = 1,
-        **changes: Any,
-    ) -> Estimation:
+    def _estimation(self, calibration: Calibration | Path | str | None = None, **flags: Any) -> Estimation:
         """Of the values as recorded: the method then has the whole calibration, and not only its gains."""
-        options, chosen = replace(options or Options(), **changes), None if no_calibration else self._load(calibration)
-        return Estimation(self._sweeps.header, method, options, chosen, tuple(exclude), pool, source_name(self.path))
+        if "sweeps" in flags:
+            raise InputError("to choose sweeps, slice the recording, as in recording[10:50:2]")
+        job = Job.from_flags(**flags)
+        loaded = None if job.no_calibration else self._load(calibration)
+        return job.estimation(self._sweeps.header, source_name(self.path), loaded)
 
     def _rows(self) -> Iterator[tuple[str, str]]:
         header, positions = self._sweeps.header, self._sweeps.positions

@@ -36,8 +36,8 @@ Runs: TypeAlias = Generator[tuple[Run, Iterator[Result]], None, None]
 
 
 def estimate_runs(runs: Sequence[Run], scheduler: str | None = None) -> Runs:
-    """Each run with its results, in order. They have one method and options. A run's results raise its own failure."""
-    for is_shared, some in groupby(runs, lambda run: _can_be_shared(run, scheduler)):
+    """Each run with its results, in order. They have one method. A run's results raise its own failure."""
+    for (is_shared, _), some in groupby(runs, lambda run: (_can_be_shared(run, scheduler), run.estimation.options)):
         group = list(some)
         workers = sum(map(_work_in_fits, group)) // _FITS_PER_WORKER
         if is_shared and (scheduler or workers > 1):

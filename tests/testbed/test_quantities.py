@@ -6,7 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import testbed
 from estimator import InputError
+from testbed.pipeline.jobs import Job
 from testbed.quantities import parse_quantity, unit_of
 from testbed.rig.reader import parse_rig
 
@@ -16,8 +18,12 @@ WAVELENGTH_M = 299_792_458 / 3e9
 @pytest.mark.parametrize(
     ("unit", "value", "spellings"),
     [
-        ("hz", 2.45e9, "2.45e9|2.45GHz|2.45 ghz|2450 MHz|2,45 GHz|2.45G|2450M|2,450,000,000|2 450 000 kHz|2.45e3MHz"),
-        ("hz", 4e6, "4 MS/s|4Msps|4_000_000|4\xa0MHz"),
+        (
+            "hz",
+            2.45e9,
+            "2.45e9|2.45GHz|2.45 ghz|2450 MHz|2,45 GHz|2.45G|2450M|2,450,000,000|2 450 000 kHz|2.450.000.000",
+        ),
+        ("hz", 4e6, "4 MS/s|4Msps|4_000_000|4e3kHz|4\xa0MHz"),
         ("m", 0.06, "60 mm|60mm|6cm|.06 m|0,060 m|60000 µm|60 Millimetres"),
         ("m", 0.0127, '0.5 in|1/2"'),
         ("s", 2e-5, "20us|20 µs|0.02ms"),
@@ -33,7 +39,16 @@ def test_every_spelling_gives_the_very_same_number(unit, value, spellings):
 
 
 def test_wavelengths_and_radians():
-    for typed in ("lambda/2", "λ/2", "0.5 lambda", "0.5*lambda", "1/2 λ", "2 Lambda / 4", "half a wavelength"):
+    for typed in (
+        "lambda/2",
+        "λ/2",
+        "0.5 lambda",
+        "0.5*lambda",
+        "lambda*0.5",
+        "1/2 λ",
+        "2 Lambda / 4",
+        "half a wavelength",
+    ):
         assert parse_quantity(typed, "m", 3e9) == pytest.approx(WAVELENGTH_M / 2)
     assert parse_quantity("1 rad", "deg") == pytest.approx(math.degrees(1))
 
@@ -86,3 +101,13 @@ def test_every_rig_key_with_a_unit_takes_one(quote):
     assert (path.range_m, path.azimuth_deg_per_s) == pytest.approx((10 * WAVELENGTH_M, 1))
     with pytest.raises(InputError, match=r"rig: array.spacing_m\[0\] is '60 ms'"):
         parse_rig(text.replace("'", quote).replace("60 mm", "60 ms"), "rig")
+
+
+def test_every_flag_of_a_range_takes_wavelengths(cli):
+    place = ["--elevation-deg", 0, "--azimuth-deg", 70, "--range-m"]
+    cli("capture", "r.h5", "--rig", "pluto-4x4", "--sweeps", 2, "--no-estimate", *place, "20 lambda")
+    assert next(iter(testbed.open("r.h5"))).place.range_m == pytest.approx(20 * WAVELENGTH_M * 3 / 2.45)
+    cli("calibrate", "r.h5", "--output", "cal.h5", *place, "20λ")
+    job = Job.from_flags(min_range_m="lambda/2")
+    assert job.estimation(testbed.open("r.h5").header).options.min_range_m == pytest.approx(WAVELENGTH_M * 1.5 / 2.45)
+    assert "--min-range-m is '3 Hz'" in cli("estimate", "r.h5", "--min-range-m", "3 Hz", status=2).err

@@ -10,12 +10,13 @@ import numpy as np
 from estimator import Array, InputError, Place
 from testbed.formats.hints import Hints
 from testbed.formats.importing.doubts import warn_of_doubts
-from testbed.formats.importing.gaps import without_marks, without_zeros
+from testbed.formats.importing.gaps import fact_without_marks, without_marks, without_zeros
 from testbed.formats.importing.header import SPACING_FLAG, header_of
 from testbed.formats.importing.summary import summary_of
 from testbed.formats.importing.tones import as_tones
 from testbed.formats.measurement import PLACE_KEYS, SAME_CARRIER, SWEEP_KEYS, Measurement
 from testbed.places import known_place
+from testbed.quantities import parse_range
 from testbed.sweep import Header, Sweep
 
 log = logging.getLogger(__name__)
@@ -70,6 +71,9 @@ def _at_carrier(found: Measurement, carrier_hz: float | None) -> Measurement:
 
 
 def _with_flags(found: Measurement, hints: Hints) -> Measurement:
+    carriers_hz = np.ravel(found.facts.get("carrier_hz", [])) if hints.carrier_hz is None else [hints.carrier_hz]
+    carrier_hz = float(np.median(carriers_hz)) if len(carriers_hz) else None
+    hints = replace(hints, range_m=parse_range(hints.range_m, carrier_hz))
     given = {key: np.array(getattr(hints, key), float) for key in SWEEP_KEYS if getattr(hints, key) is not None}
     for key in given:
         own = np.ravel(found.facts.get(key, []))
@@ -78,7 +82,6 @@ def _with_flags(found: Measurement, hints: Hints) -> Measurement:
             log.warning("%s relabels every sweep, though the file gives %g to %g.", flag, own.min(), own.max())
     facts = {**found.facts, **given}
     if hints.spacing_m is not None:
-        carrier_hz = float(np.median(facts["carrier_hz"])) if np.size(facts.get("carrier_hz", [])) else None
         facts["spacing_m"] = np.array(hints.pitch_m(carrier_hz))
     return replace(found, facts=facts)
 
@@ -90,7 +93,9 @@ def _with_gaps(measurement: Measurement) -> Measurement:
         values = without_zeros(without_marks(values).reshape(len(values), -1)).reshape(values.shape)
     if not (measured := ~np.isnan(values).all(axis=(0, *range(2, values.ndim)))).any():
         raise InputError("it holds no measured value: the snapshots are empty or all NaN")
-    return replace(measurement, antennas=measurement.antennas[measured], values=values[:, measured])
+    optional = measurement.facts.keys() & {"noise_var", *PLACE_KEYS}
+    facts = {key: fact_without_marks(key, each) if key in optional else each for key, each in measurement.facts.items()}
+    return replace(measurement, antennas=measurement.antennas[measured], values=values[:, measured], facts=facts)
 
 
 def _check_counts(measurement: Measurement, hints: Hints) -> None:

@@ -12,6 +12,7 @@ NO_READING = 9.91e37  # SCPI's not-a-number; its infinity is 9.9e37
 _OVERFLOW = 0.99e30  # from here up lie those two, the largest floats, and the fill values of netCDF and others
 _NINES = (999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999)
 _FAR_ABOVE = 30  # a row of nines is a mark only where it is this many times the usual size
+_ABOVE_THE_REST = 1.4  # 3 dB
 _WILD = 1e5  # 100 dB above the usual size: more than any receiver spans in one sweep
 
 
@@ -37,6 +38,14 @@ def without_marks(values: ComplexArray) -> ComplexArray:
         max(first.real, first.imag, key=abs),
     )
     return np.where(marked, np.nan, values)
+
+
+def fact_without_marks(key: str, numbers: FloatArray) -> FloatArray:
+    """NaN, which is unknown, in place of 9.91e37 in a place or a noise level."""
+    if not (marked := is_overflow(numbers)).any():
+        return numbers
+    log.warning("%s is %.3g, a mark for no reading, and is taken as not given there.", key, numbers[marked][0])
+    return np.where(marked, np.nan, numbers)
 
 
 def without_zeros(values: ComplexArray) -> ComplexArray:
@@ -67,6 +76,18 @@ def doubt_wild(values: ComplexArray) -> None:
             "%s of the values, such as %.3g, are far too large beside the rest. If they mean not measured, write NaN.",
             f"{wild.sum():,}",
             abs(values[wild][0]),
+        )
+
+
+def doubt_fillers(values: ComplexArray) -> None:
+    """0 dB at 0 degrees is exactly 1, and -1 is a common filler too. A reference antenna's 1 lies among the rest."""
+    is_one = (values == 1) | (values == -1)
+    rest = abs(values[np.isfinite(values) & ~is_one])
+    if is_one.any() and len(rest) > is_one.sum() and 0 < _ABOVE_THE_REST * rest.max() < 1:
+        log.warning(
+            "%s of the values are exactly %g (0 dB), above all the rest. If they mean not measured, write NaN.",
+            f"{is_one.sum():,}",
+            values[is_one][0].real,
         )
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import testbed
 from estimator import InputError
-from testbed.cli.choices import parse_antennas, parse_slice
+from testbed.pipeline.choices import parse_antennas, parse_slice
 
 CARRIER_HZ, TONES_HZ, NOISE_VAR = 3e9, np.arange(-16, 16) * 1e6, 1e-3
 RING_M = 0.12 * np.array([[np.cos(turn), np.sin(turn), 0] for turn in np.arange(16) * np.pi / 8])

@@ -94,3 +94,13 @@ def test_the_example_notebook_runs_and_shows_tables_and_figures(tmp_path, monkey
     nbclient.execute(notebook, cwd=tmp_path / "examples", timeout=300)
     shown = json.dumps([list(output.get("data", ())) for cell in notebook.cells for output in cell.get("outputs", ())])
     assert shown.count("text/html") == 3 and shown.count("image/png") == 3
+
+
+def test_settings_may_be_typed_as_the_flags_are():
+    one = testbed.open(ROOT / "recordings/moving.h5")[0]
+    for typed, antennas in ("3, 40-42", (3, 40, 41, 42)), (3, (3,)), (None, ()):
+        assert one.estimate(exclude=typed, min_range_m="50 cm")[0].estimate.left_out == antennas
+    with pytest.raises(InputError, match=r"no setting metod; .* method"):
+        one.estimate(metod="joint")
+    with pytest.raises(InputError, match="slice the recording"):
+        one.estimate(sweeps=1)
