@@ -1,5 +1,6 @@
 """How SigMF lays out its samples, for the readers of arrays and of timed streams alike."""
 
+import json
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -11,9 +12,16 @@ from numpy.typing import DTypeLike
 
 from estimator import InputError
 from estimator.arrays import ComplexArray
+from testbed.quantities import parse_quantity
 from testbed.storage.text import MAX_METADATA_BYTES, read_text
 
 DAMAGE = (ValueError, TypeError, KeyError, IndexError, AttributeError, ArithmeticError, OSError)  # of a bad field
+
+_RATES = ("core:frequency", "core:sample_rate")
+_COUNTS = (
+    *("core:num_channels", "core:offset", "core:sample_start", "core:header_bytes", "core:trailing_bytes"),
+    *("spatial:num_elements", "spatial:channel_index"),
+)
 
 Fields = Mapping[str, Any]
 
@@ -21,17 +29,34 @@ Fields = Mapping[str, Any]
 def read_metadata(path: Path) -> tuple[Fields, Sequence[Fields]]:
     """The global fields, and those of each capture."""
     try:
-        meta = orjson.loads(read_text(path.with_suffix(".sigmf-meta"), max_bytes=MAX_METADATA_BYTES))
-    except orjson.JSONDecodeError as error:
+        meta = _loads(read_text(path.with_suffix(".sigmf-meta"), max_bytes=MAX_METADATA_BYTES))
+    except (json.JSONDecodeError, RecursionError) as error:
         raise InputError(f"its metadata is not valid JSON ({error}); correct it, or copy it again") from None
     if not isinstance(meta, dict) or "core:datatype" not in meta.get("global", {}):
         raise InputError("its metadata has no core:datatype under `global`, which SigMF requires")
-    return _with_whole_counts(meta["global"]), [_with_whole_counts(each) for each in meta.get("captures") or [{}]]
+    return _tidied(meta["global"]), [_tidied(each) for each in meta.get("captures") or [{}]]
 
 
-def _with_whole_counts(fields: Fields) -> Fields:
-    """Some programs write every number with a point."""
-    return {key: int(each) if isinstance(each, float) and each.is_integer() else each for key, each in fields.items()}
+def _loads(text: str) -> Any:
+    try:
+        return orjson.loads(text)
+    except orjson.JSONDecodeError:
+        return json.loads(text)  # slower, but takes the NaN and Infinity that Python writes
+
+
+def _tidied(fields: Fields) -> Fields:
+    """Programs write null for a field that is not set, and a number as text or always with a point."""
+    return {key: _number(key, each) for key, each in fields.items() if each is not None}
+
+
+def _number(key: str, value: Any) -> Any:
+    if isinstance(value, str) and key in _RATES:
+        value = parse_quantity(value, "hz", name=key)
+    elif isinstance(value, str) and key in _COUNTS:
+        if not value.strip().isdecimal():
+            raise InputError(f"its {key} is {value[:40]!r}, but must be a whole number")
+        value = int(value)
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def data_name(path: Path, about: Fields) -> str:

@@ -86,7 +86,7 @@ def doubt_order(name: str, grids: ComplexArray) -> None:
     lopsided = length > 4 * sweeps * across and across > 1
     if (lopsided or (sweeps > 1 and not _is_still(_slices(grids, 0)))) and _are_repeats(_slices(grids, axis)):
         log.warning(
-            "%s is read as %d sweeps of %d rows and %d columns, but its axis of %d looks like repeated sweeps. "
+            "%s is read as %d x %d x %d (sweeps x rows x columns), but its axis of %d looks like repeated sweeps. "
             "Pass --axes to settle it, such as rows,cols,sweeps or sweeps,rows,cols.",
             *(name, *grids.shape, length),
         )

@@ -1,7 +1,8 @@
 """Finds the snapshots and the facts among a file's named arrays."""
 
 import math
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -98,14 +99,15 @@ def _choose(variables: Mapping[str, Variable], wanted: str | None) -> tuple[str,
     if wanted:
         raise InputError(f"it has no variable {wanted!r}; it holds {listing or 'nothing'}")
     problem = "several complex arrays" if arrays else "no complex array, nor real and imaginary parts"
+    remedy = "Save magnitude and phase as one complex array, or name" if not arrays else "Name"
     raise InputError(
         f"it has {problem}, and none named snapshots; it holds {listing or 'nothing'}. "
-        "Name the snapshots with --variable NAME"
+        f"{remedy} the snapshots with --variable NAME"
     )
 
 
 def _pairs(variables: Mapping[str, Variable], stem: str) -> dict[str, Variable]:
-    """The complex arrays that are kept as two real ones, such as H_re and H_im."""
+    """The complex arrays that are kept as two real ones, such as H_re and H_im, Hre and Him, or real_H and imag_H."""
     reals = {name.lower(): name for name, each in variables.items() if each.kind == "real"}
 
     def pair(real: Variable, imag: Variable) -> Variable:
@@ -115,9 +117,18 @@ def _pairs(variables: Mapping[str, Variable], stem: str) -> dict[str, Variable]:
         f"{name} + j {other}": pair(variables[name], variables[other])
         for lower, name in reals.items()
         for real, imag in _PARTS
-        if lower.startswith(stem.lower()) and lower.replace(".", "_").rpartition("_")[2] == real
-        if (other := reals.get(lower.removesuffix(real) + imag)) and variables[other].shape == variables[name].shape
+        for twin in _twins(lower, real, imag, stem.lower())
+        if (other := reals.get(twin)) and variables[other].shape == variables[name].shape
     }
+
+
+def _twins(name: str, real: str, imag: str, stem: str) -> Iterator[str]:
+    """What the imaginary part would be called, if this were the real one. A single letter must stand apart."""
+    apart = "" if len(real) > 1 else "[._]"
+    if name.startswith(stem) and re.search(f"(^|{apart}){real}$", name):
+        yield name.removesuffix(real) + imag
+    elif name.endswith(stem) and re.match(real + apart, name):
+        yield imag + name.removeprefix(real)
 
 
 def _facts(variables: Mapping[str, Variable], hints: Hints) -> tuple[dict[str, np.ndarray], list[str]]:

@@ -7,7 +7,7 @@ import numpy as np
 from estimator import Array
 from estimator.arrays import ComplexArray, FloatArray
 from estimator.geometry import LIGHT_M_S
-from testbed.formats.importing.gaps import doubt_wild
+from testbed.formats.importing.gaps import doubt_fillers, doubt_wild
 from testbed.formats.importing.polar import ENOUGH_VALUES
 from testbed.formats.measurement import Measurement
 from testbed.sweep import Header
@@ -21,6 +21,7 @@ def warn_of_doubts(measurement: Measurement, header: Header) -> None:
     values = measurement.values
     finite = values[np.isfinite(values)]
     doubt_wild(values)
+    doubt_fillers(values)
     _doubt_pitch(header.array, float(np.median(measurement.per_sweep("carrier_hz"))))
     if (tones := header.tone_offsets_hz) is not None and 0 < tones.min() <= header.carrier_hz <= tones.max():
         log.warning("tone_offsets_hz look like whole frequencies, but are read as distances from carrier_hz.")

@@ -63,7 +63,9 @@ def _check_carriers(array: Array, carriers_hz: FloatArray) -> None:
     try:
         array.check_carrier(float(np.median(carriers_hz)))
     except InputError as error:
-        raise InputError(f"{error}, or write the unit: 2.45GHz, 60mm, lambda/2, or a title such as x_mm") from None
+        raise InputError(
+            f"{error}, or write the unit: 2.45GHz, 60mm, lambda/2, a title such as x_mm, or Touchstone's # line"
+        ) from None
     for carrier_hz in (carriers_hz.min(), carriers_hz.max()):
         try:
             array.check_carrier(carrier_hz)

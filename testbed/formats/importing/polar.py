@@ -34,6 +34,11 @@ def doubt_polar(sizes: FloatArray, phases: FloatArray, *, in_db: bool, phase_uni
         log.warning("The magnitudes are read as dB, but all lie between 0 and 1, as linear ones do. Check their unit.")
 
 
+def is_past_radians(angles: FloatArray) -> bool:
+    """Whether the angles reach further than a turn in radians, and no further than one in degrees."""
+    return bool(_TURN_RAD < abs(_measured(angles)).max(initial=0) <= 360)
+
+
 def doubt_angles(name: str, angles: FloatArray, unit: str) -> None:
     angles = _measured(angles)
     largest = abs(angles).max(initial=0)

@@ -10,6 +10,7 @@ log = logging.getLogger(__name__)
 
 _CHECKED_VALUES = 2**20  # enough to judge by, and quick to transform
 _LEAST_KEPT = 0.7  # of a channel's power; a third of a turn within one sweep leaves this much
+_MOST_BENT = 0.01  # of a sweep's power, -20 dB, that a DC offset may move
 _ABOVE_CHANCE = 3  # times what unrelated noise gives
 
 
@@ -21,7 +22,9 @@ def coherent_mean(blocks: ComplexArray) -> ComplexArray:
     strongest = int(np.nansum(abs(blocks) ** 2, axis=(0, 1)).argmax())
     reference = blocks[:, :, strongest, None]
     products = blocks * reference.conj()
-    _doubt_coherence(products[:: 1 + products.size // _CHECKED_VALUES], strongest)
+    stride = 1 + products.size // _CHECKED_VALUES
+    _doubt_coherence(products[::stride], strongest)
+    _doubt_offsets(blocks[::stride], strongest)
     level = np.sqrt(np.mean(abs(reference) ** 2, axis=1))
     return products.mean(axis=1) / np.where(level > 0, level, 1)
 
@@ -43,3 +46,20 @@ def _doubt_coherence(products: ComplexArray, strongest: int) -> None:
                 f"%d of the channels (first %d) {cause}. Check that the receivers share one clock and one LO.",
                 *(channels.sum(), channels.argmax(), strongest),
             )
+
+
+def _doubt_offsets(blocks: ComplexArray, strongest: int) -> None:
+    """A receiver's DC offset is as coherent as the signal. It shows where the varying part has another pattern."""
+    blocks = np.where(np.isfinite(blocks), blocks, 0).astype(complex)
+    varying = blocks - blocks.mean(axis=1, keepdims=True)
+    whole, signal = (np.mean(each * each[:, :, strongest, None].conj(), axis=1) for each in (blocks, varying))
+    powers = np.mean(abs(varying) ** 2, axis=1)
+    others = np.arange(blocks.shape[2]) != strongest
+    chance = np.sum(powers[:, others] * powers[:, [strongest]]) / blocks.shape[1]
+    coherent = np.sum(abs(signal[:, others]) ** 2)
+    if coherent <= chance / _MOST_BENT * 3 or powers[:, strongest].sum() < 1e-6 * abs(whole[:, strongest]).sum():
+        return  # nothing varies but noise or rounding, so the signal itself is at 0 Hz
+    whole, signal = whole[:, others], signal[:, others]  # the strongest's own entry also holds its noise
+    shared = abs(np.sum(whole * signal.conj(), axis=1))
+    if shared.sum() < (1 - _MOST_BENT / 2) * np.sum(np.linalg.norm(whole, axis=1) * np.linalg.norm(signal, axis=1)):
+        log.warning("The channels have a DC offset beside the signal, and --average mixes the two. Subtract it first.")

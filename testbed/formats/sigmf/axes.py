@@ -29,6 +29,7 @@ def bearing_of(elevation_deg: float, azimuth_deg: float, range_m: float) -> dict
 
 def place_from(bearing: Mapping[str, float], all_round: bool) -> tuple[float, float, float]:
     """Elevation, azimuth and range, NaN where unknown. A flat array sees what is behind it as its mirror image."""
+    bearing = {key: float(bearing[key]) for key in ("elevation", "azimuth", "range") if bearing.get(key) is not None}
     if "azimuth" not in bearing:
         return math.nan, math.nan, math.nan
     azimuth_deg = (90 - bearing["azimuth"]) % 360

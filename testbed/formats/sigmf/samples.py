@@ -1,6 +1,7 @@
 """Finds a SigMF recording's two files, and reads the samples of each capture."""
 
 import hashlib
+import logging
 from collections.abc import Sequence
 from contextlib import nullcontext, suppress
 from pathlib import Path
@@ -12,7 +13,9 @@ from estimator.arrays import ComplexArray
 from testbed.formats.importing.unpacking import COMPRESSED_SUFFIXES, unpacked
 from testbed.formats.limits import MAX_VALUES
 from testbed.storage.files import check_input
-from testbed.storage.sigmf import Fields, as_shares, capture_spans, data_name, part_type, read_metadata
+from testbed.storage.sigmf import Fields, as_shares, capture_spans, capture_starts, data_name, part_type, read_metadata
+
+log = logging.getLogger(__name__)
 
 
 def sigmf_files(path: Path) -> tuple[Path, Path]:
@@ -41,6 +44,8 @@ def read_captures(path: Path, about: Fields, captures: Sequence[Fields]) -> list
             f"its data ends within a sample of {sample_bytes} bytes: it is cut short, "
             "or core:datatype, core:num_channels or core:header_bytes is wrong"
         )
+    if skipped := capture_starts(about, captures)[0]:
+        log.warning("%s samples come before the first capture's core:sample_start, and are left out.", f"{skipped:,}")
     if "core:sha512" in about and hashlib.sha512(data.data).hexdigest() != about["core:sha512"].lower():
         raise InputError(f"{data_path.name} does not have the hash in core:sha512: it was changed; copy it again")
     return [as_shares(data[span].view(part), np.result_type(part, np.float32)).reshape(-1, channels) for span in spans]

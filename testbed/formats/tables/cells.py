@@ -24,7 +24,7 @@ def is_blank(cell: str) -> bool:
 
 
 def looks_numeric(cell: str) -> bool:
-    return re.fullmatch(r"\(?[-+]?[.,]?\d[-+\d.,'eij*() ]*", split_unit(cell)[0].casefold()) is not None
+    return re.fullmatch(r"\(?[-+]?[.,]?\d(?:[-+\d.,'eij*() ]|d[-+]\d)*", split_unit(cell)[0].casefold()) is not None
 
 
 def split_unit(cell: str) -> tuple[str, str]:
@@ -69,7 +69,8 @@ class Notation:
     def _standard(self, cell: str) -> str:
         if "_" in cell:  # Python would read 1_000
             raise ValueError(cell)
-        return _DIGITS.sub(self._standard_digits, plain(cell).casefold())
+        text = re.sub(r"(?<=\d)d(?=[-+]?\d)", "e", plain(cell).casefold())  # Fortran's 1.5D-03
+        return _DIGITS.sub(self._standard_digits, text)
 
     def _standard_digits(self, found: re.Match[str]) -> str:
         whole, mark, fraction = found[0].partition(self.mark)

@@ -116,10 +116,13 @@ def resolve(cells: Sequence[str], wanted: Wanted) -> Columns | None:
             if len(found.get(role, ())) > 1:
                 numbers = " and ".join(str(each.index + 1) for each in found[role][:4])
                 raise InputError(f"columns {numbers} could each be {role}; pick one by number: --columns {role}=N")
-        return {role: found[role][0] for role in roles if role in found}
+        return {role: found[role][0] for role in roles if found.get(role)}
 
     positions, values = (choose(_best(groups, found, wanted)) for groups in (POSITIONS, VALUES))
     depth = choose(["y"]) if positions.keys() & {"x", "z"} else {}
+    if not {"azimuth", "elevation"} & found.keys() and "range" not in wanted.roles:
+        # With no direction beside it, a "distance" is more likely the place along a rail.
+        found["range"] = [each for each in found.get("range", ()) if "dist" not in cells[each.index].casefold()]
     return Columns(cells, positions | depth, values, choose(["sweep", "tone_offset", *FACTS]))
 
 

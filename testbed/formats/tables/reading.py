@@ -12,7 +12,7 @@ from estimator import InputError
 from estimator.arrays import ComplexArray, FloatArray, IntArray
 from testbed.formats.hints import Hints
 from testbed.formats.importing.placing import first_repeat, locate
-from testbed.formats.importing.polar import doubt_angles, doubt_polar, from_polar
+from testbed.formats.importing.polar import doubt_angles, doubt_polar, from_polar, is_past_radians
 from testbed.formats.limits import check_size
 from testbed.formats.measurement import LABEL, Measurement
 from testbed.formats.tables.columns import FACTS, Column
@@ -54,6 +54,7 @@ def read_csv(path: Path, hints: Hints) -> Measurement:
         raise InputError(
             f"lines {first} and {second} give the same antenna in the same sweep; remove one, or name the column that "
             "tells them apart, such as --columns sweep=N, or z=Y if Y is the vertical"
+            + "".join(f" ({topic}: {titles})" for topic, titles in _unread(table).items())
         )
     values = np.full((sweeps, repeats, len(antennas), len(tones)), np.nan, complex)
     values[sweep, :, slot, tone] = _values(table)
@@ -127,13 +128,15 @@ def _values(table: Table) -> ComplexArray:
         for role in ("mag", "phase")
     )
     mag_column, phase_column = (columns[role][0].index + 1 for role in ("mag", "phase"))
+    written = np.concatenate([table.numbers[each.index] for each in columns["phase"]])
+    if phase == {""} and parse_title(_title_of(table, columns["phase"][0])).parameter and is_past_radians(written):
+        phase = {"deg"}  # as in an analyser's `ang:Trc1_S21`
     if "" in phase:
         raise InputError(
             f"the phase has no unit; pass --columns phase_deg={phase_column} or --columns phase_rad={phase_column}"
         )
     if "db" in mag and len(mag) > 1:
         raise InputError(f"column {mag_column} mixes magnitudes in dB with linear ones; write them all alike")
-    written = np.concatenate([table.numbers[each.index] for each in columns["phase"]])
     doubt_polar(parts["mag"], written, in_db="db" in mag, phase_unit="".join(phase))
     return from_polar(parts["mag"], parts["phase"], in_db="db" in mag, if_db=f"pass --columns mag_db={mag_column}")
 
@@ -177,4 +180,12 @@ def _reading(table: Table) -> dict[str, str]:
         if known := [_SPELLED.get(each, each) for each in own if suits(role, each)]:
             assumed = " (none is given)" * (not column.unit and column.index not in table.units)
             units.append(f"{role} in {' and '.join(known)}{assumed}")
-    return {"axes": f"a line is an antenna, with {', '.join(axes)}", **({"units": ", ".join(units)} if units else {})}
+    phrases = {"axes": f"a line is an antenna, with {', '.join(axes)}", "units": ", ".join(units), **_unread(table)}
+    return {topic: phrase for topic, phrase in phrases.items() if phrase}
+
+
+def _unread(table: Table) -> dict[str, str]:
+    """The titled columns that have no role, as one of them may have been meant to."""
+    titles = [title.strip()[:30] for index, title in enumerate(table.columns.titles) if index not in table.numbers]
+    titles = [repr(title) for title in titles if any(map(str.isalpha, title))]
+    return {"not read": ", ".join(titles[:8]) + ", ..." * (len(titles) > 8)} if titles else {}

@@ -1,7 +1,7 @@
 """What a column's title means: a role, such as `x`, and a unit, such as `mm`."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 from estimator import InputError
@@ -28,8 +28,8 @@ _OTHER_NAMES = {
     "x": "",
     "y": "",
     "z": "",
-    "re": "real real_part i",
-    "im": "imag imaginary imaginary_part q",
+    "re": "real real_part i in_phase inphase",
+    "im": "imag imaginary imaginary_part q quadrature",
     "mag": "magnitude amplitude amp abs",
     "phase": "arg",
     "value": "complex iq",
@@ -44,8 +44,15 @@ _OTHER_NAMES = {
 _LOOSE_NAMES = {
     "phase": "angle ang cang phs pha",
     "mag": "mlog mlin ampl",
-    "carrier": "stimulus",
+    "carrier": "stimulus carrier_frequency center_frequency centre_frequency center_freq carrier_freq",
     "antenna": "ant beam",
+    "range": "distance dist",
+}
+# Words that mean a role only beside one of these units. So does a unit alone.
+_NAMES_BY_UNIT = {
+    "mag": ("gain level power rssi transmission", "db"),
+    "phase": ("transmission", "deg rad"),
+    "carrier": ("f fc", "hz khz mhz ghz"),
 }
 _FILLER = re.compile(r"(?:trc?|trace|ch|channel)\d*|\d+|h|data|formatted|unwrapped|pos|position|index|number|no")
 _PARAMETER = re.compile(r"(?<![a-z])s[ _]?(?:[(\[](\d+), ?(\d+)[)\]]|(\d)[,_]?(\d)(?!\d))")
@@ -73,7 +80,15 @@ class Title:
 
 @lru_cache(maxsize=4096)
 def parse_title(text: str) -> Title:
-    """`X (mm)`, `x[mm]`, `X/mm` and `x_mm` are all the same; so are `S21 Log Mag(dB)`, `dB(S21)` and `mag_db`."""
+    """`X (mm)`, `x[mm]`, `X/mm` and `x_mm` are all the same; so are `S21 Log Mag(dB)`, `dB(S21)` and `magdB`."""
+    if (title := _parse_words(text)).role:
+        return title
+    apart = re.sub(r"(dB(?:m|FS|V|i)?|[kMGT]?Hz)(?![a-z])", lambda unit: f" {unit[0].lower()}", text)
+    other = _parse_words(re.sub(r"(?<=[A-Za-z][a-z])(?=[A-Z])", " ", apart))
+    return replace(other, name=title.name) if other.role else title
+
+
+def _parse_words(text: str) -> Title:
     text = plain(text).casefold().replace("°", " deg").strip()
     found = _PARAMETER.search(text)
     parameter = parameter_named(found[0]) if found else ""
@@ -82,9 +97,10 @@ def parse_title(text: str) -> Title:
     if not (role := _ROLE_NAMES.get("_".join(words))):
         units = [parse_unit(word) for word in telling if _is_unit(word)] + ["db"] * ("mlog" in telling)
         name, unit = "_".join(word for word in telling if not _is_unit(word)), unit or "".join(units[:1])
-        role = _ALL_NAMES.get(name)
-        if not name or (name in ("gain", "level", "power") and unit == "db"):
-            role = {"db": "mag", "lin": "mag", "deg": "phase", "rad": "phase", "": "value" if found else None}.get(unit)
+        role = _ALL_NAMES.get(name) if name else {"lin": "mag", "": "value" if found else None}.get(unit)
+        for each, (names, its_units) in _NAMES_BY_UNIT.items():
+            if name in ("", *names.split()) and unit in its_units.split():
+                role = each
     return Title("_".join(words), unit, role, parameter)
 
 

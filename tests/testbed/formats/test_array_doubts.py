@@ -113,3 +113,20 @@ def test_a_small_file_that_unpacks_past_the_limit(refused, monkeypatch):
     monkeypatch.setattr("testbed.formats.importing.unpacking.MAX_UNPACKED_BYTES", 1000)
     Path("a.csv.gz").write_bytes(gzip.compress(bytes(2000)))
     assert "past the limit" in refused("a.csv.gz")
+
+
+def test_a_mark_for_no_reading_in_a_place_or_a_noise_level_is_unknown(imported, waves):
+    marked = {"azimuth_deg": [65, 9.91e37, 65], "range_m": [9.91e37, 2, 2], "noise_var": [0.01, 0.01, 9.9e37]}
+    first, second, third = imported(saved(waves, elevation_deg=0, **marked)).sweeps
+    assert (first.place.range_m, second.place, third.noise_var, third.place.range_m) == (np.inf, None, None, 2)
+
+
+@pytest.mark.parametrize("names", [("Hre", "Him"), ("real_H", "imag_H"), ("dataReal", "dataImag")])
+def test_real_and_imaginary_parts_under_other_names(imported, waves, names):
+    np.savez("a.npz", **dict(zip(names, (waves.real, waves.imag), strict=True)), **FACTS)
+    np.testing.assert_allclose(imported("a.npz").grids, waves, atol=1e-6)
+
+
+def test_a_range_in_wavelengths_is_at_the_files_carrier(imported, waves):
+    found = imported(saved(waves), "--elevation-deg", 0, "--azimuth-deg", 60, "--range-m", "10 lambda")
+    assert found.sweeps[0].place.range_m == pytest.approx(20 * HALF_WAVE_M)

@@ -46,7 +46,7 @@ def test_sigmf_without_geometry_needs_flags_and_a_tone_can_be_averaged(imported,
     [
         ({"core:num_channels": 1}, "one channel for each antenna"),
         ({"core:num_channels": 10**12}, "limit"),
-        ({"core:num_channels": "four"}, "damaged"),
+        ({"core:num_channels": "four"}, "core:num_channels is 'four'"),
         ({"core:datatype": "rf32_le"}, "complex samples"),
         ({"core:datatype": "cf64_le"}, "cut short"),
         ({"core:sha512": "0" * 128}, "hash"),
@@ -127,3 +127,27 @@ def test_channels_that_cancel_in_the_average_are_named(imported, turns, signal, 
     warnings = imported(write_sigmf(stream.astype("<c8"), [geometry()]), "--average", 256).warnings
     assert message in warnings
     assert ("1 of the channels (first 5)" in warnings) == bool(message) == bool(warnings)
+
+
+def test_numbers_as_text_nulls_and_pythons_infinity_are_read(imported, waves):
+    bearing = {"azimuth": "20", "elevation": None, "range": np.inf}
+    first = {"core:frequency": "28 GHz", "spatial:calibration": None, "spatial:emitter_bearing": bearing, **geometry()}
+    samples = waves.reshape(3, 6).astype("<c8")
+    found = imported(write_sigmf(samples, [first, {"core:sample_start": "1"}], **{"core:num_channels": "6"}))
+    np.testing.assert_allclose(found.grids, waves, atol=1e-6)
+    assert (found.header.carrier_hz, found.sweeps[0].place, found.warnings) == (28e9, Place.from_degrees(0, 70), "")
+
+
+def test_samples_before_the_first_capture_are_named(imported, waves):
+    found = imported(write_sigmf(waves.reshape(3, 6).astype("<c8"), [{"core:sample_start": 2, **geometry()}]))
+    assert len(found.sweeps) == 1 and "2 samples come before" in found.warnings
+
+
+@pytest.mark.parametrize(
+    ("turns", "offset", "is_doubted"), [(64, 0.3, True), (64, 0, False), (0, 0, False), (0.4, 0, False)]
+)
+def test_a_dc_offset_under_average_is_named(imported, waves, turns, offset, is_doubted):
+    noise = np.random.default_rng(0).normal(size=(1024, 6, 2)) @ [0.05, 0.05j]
+    samples = np.exp(2j * np.pi * turns * np.arange(1024) / 1024)[:, None] * waves[0].ravel() + offset + noise
+    found = imported(write_sigmf(samples.astype("<c8"), [geometry()]), "--average", 1024)
+    assert ("DC offset" in found.warnings) == is_doubted

@@ -41,6 +41,13 @@ def table(titles, form, grids):
         ("X Position (mm),Z Position (mm),Re(H),Im(H)", "{x},{z},{re},{im}"),
         ("row,col,Gain (dB),Angle (deg)", "{r},{c},{db},{deg}"),
         ("row,col,gain (dB),amplitude,angle (deg),phase (rad)", "{r},{c},30,{mag},45,{rad}"),
+        ("row;col;db:Trc1_S21;ang:Trc1_S21", "{r};{c};{db};{deg}"),
+        ("row,col,magdB,phaseDeg", "{r},{c},{db},{deg}"),
+        ("row,col,ReS21,ImS21", "{r},{c},{re},{im}"),
+        ("row,col,In-phase,Quadrature", "{r},{c},{re},{im}"),
+        ("row,col,RSSI (dBm),Transmission (deg)", "{r},{c},{db},{deg}"),
+        ("row col re im", "{r} {c} {re:.6f}D+00 {im:.6f}d+00"),
+        ("row,col,distance,re,im", "{r},{c},{n},{re},{im}"),
         ("row,col,S21", "{r},{c},{re}{im:+}j"),
         ("freq,row,col,re,im", '"2,450,000,000",{r},{c},{re},{im}'),
         ("freq;row;col;re;im", "2.450.000.000;{r};{c};{re};{im}"),
@@ -142,3 +149,23 @@ def test_the_summary_says_how_the_table_was_understood(imported, waves):
         "  pitch        60 x 60 mm, or 0.49 x 0.49 wavelengths (vertical x horizontal)",
         "  missing      0 of 6 values",
     ]
+
+
+@pytest.mark.parametrize("title", ["f (MHz)", "fc_mhz", "Center Frequency (MHz)", "FreqMHz", "MHz"])
+def test_other_titles_of_the_carrier(imported, waves, title):
+    found = imported(table(f"{title},row,col,re,im", "{mhz},{r},{c},{re},{im}", waves), *SPACING)
+    assert [each.carrier_hz for each in found.sweeps] == [2.4e9, 2.45e9, 2.5e9]
+
+
+def test_a_distance_beside_a_direction_is_the_range_and_unread_columns_are_named(imported, refused, waves):
+    titles, form = "time,row,col,re,im,azimuth,elevation,Distance (cm)", "{s},{r},{c},{re},{im},65,15,150"
+    found = imported(table(titles, form, waves[0]), *FLAGS)
+    assert found.sweeps[0].place.range_m == 1.5 and "not read     'time'" in found.messages
+    assert "not read: 'time'" in refused(table(titles, form, waves), *FLAGS)
+
+
+def test_zero_decibels_above_all_the_rest_are_doubted(imported, waves):
+    waves[0, 1, 1] = 1
+    form = "row,col,mag_db,phase_deg", "{r},{c},{db},{deg}"
+    assert "exactly 1 (0 dB)" in imported(table(*form, waves[0]), *FLAGS).warnings
+    assert not imported(table(*form, waves[1] / waves[1, 1, 2]), *FLAGS).warnings

@@ -93,7 +93,7 @@ def test_a_loss_is_named_and_leaves_a_gap_in_the_numbers(cli):
         ("absent.cs8", {}, [], "absent.cs8"),
         ("iq.sigmf-meta", {"datatype": "rf32_le"}, [], "complex samples"),
         ("iq.sigmf-meta", {"num_channels": 2}, [], "2 channels"),
-        ("iq.sigmf-meta", {"sample_rate": "fast"}, [], "damaged"),
+        ("iq.sigmf-meta", {"sample_rate": "fast"}, [], "core:sample_rate is 'fast'"),
         ("iq.sigmf-meta", {"sample_rate": 1e5}, [], "dwell_s"),
         ("iq.sigmf-data", {}, [], "no whole cycle"),
         ("iq.sigmf-meta", {}, ["--conjugate"], "--conjugate does not apply"),
