@@ -26,7 +26,7 @@ _MAX_MAP_SHAPE = (121, 721)  # about as many columns as the panel has pixels
 
 
 def frame_of(run: Run, moment: Moment, user: int) -> dict[str, Any]:
-    result, (panels, setup) = moment.results.get(user), setup_of(run, moment)
+    result, (panels, setup) = moment.results.get(user), setup_of(run, moment, user)
     frame = {"sweep": moment.sweep.index, "panels": panels, "setup": setup}
     if result is None:
         return frame | {"facts": "not estimated", "headings": [], "paths": [], "warnings": []}

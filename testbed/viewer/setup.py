@@ -27,15 +27,18 @@ def columns(names: str, rows: Iterable[Sequence[Any]]) -> dict[str, list]:
     return {name: [row[index] for row in rows] for index, name in enumerate(names.split())}
 
 
-def setup_of(run: Run, moment: Moment) -> tuple[dict[str, Panel], list[str]]:
-    """The panels, and the lines of text beside them. Levels are over all tones, and phases on the middle one."""
+def setup_of(run: Run, moment: Moment, user: int) -> tuple[dict[str, Panel], list[str]]:
+    """The panels, and the lines of text beside them. Levels are over the user's tones, and phases on the middle one."""
     header, values = run.header, moment.sweep.values.astype(complex).reshape(run.header.readings, -1)
+    if header.tone_users is not None and user in header.user_tones:
+        values = values[:, header.tone_users == user]
+    offsets_hz = header.user_tones.get(user)
     finite = np.isfinite(values)
     values = np.where(finite, values, 0)
     levels_db = in_db(np.sum(abs(values / (abs(values).max() or 1)) ** 2, axis=1) / np.maximum(finite.sum(axis=1), 1))
     measured = finite.any(axis=1)
     levels_db = np.where(measured, levels_db - (np.median(levels_db[measured]) if measured.any() else 0), np.nan)
-    tone = 0 if header.tone_offsets_hz is None else int(abs(header.tone_offsets_hz).argmin())
+    tone = 0 if offsets_hz is None else int(abs(offsets_hz).argmin())
     phases_deg = np.where(finite[:, tone], np.angle(values[:, tone], deg=True), np.nan)
     (x, y), size, names = *_places(header), _names(header)
     faults = _faults(run, moment, levels_db)

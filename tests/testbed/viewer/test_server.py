@@ -69,6 +69,16 @@ def test_a_sweep_that_cannot_be_estimated_still_shows_its_antennas(serve, until)
     assert (last["facts"], last["panels"].keys()) == ("not estimated", {"levels", "phases"})
 
 
+def test_the_antennas_are_shown_on_the_chosen_users_tones(serve, until):
+    tones = {"tone_offsets_hz": np.array([0, 1e6]), "tone_users": np.array([0, 1])}
+    header, values = Header(Array(1, 3, (0.05, 0.05)), np.arange(3), 3e9, "sim", **tones), [[1, 1j], [1, 1j], [1, 0.1j]]
+    write_recording("a.h5", header, [Sweep(0, 0, 3e9, np.array(values), 0.01)])
+    address = serve("a.h5")
+    panels = until(lambda: state(address, "finished", "?user=1"))["frame"]["panels"]
+    assert panels["levels"]["data"]["cells"]["value"] == pytest.approx([0, 0, -20], abs=1e-3)
+    assert panels["phases"]["data"]["cells"]["value"] == pytest.approx([90] * 3)
+
+
 def test_the_headroom_and_spectrum_of_a_tone_at_a_quarter_of_full_scale():
     tone = 512 * np.exp(2j * np.pi * np.arange(512) / 16)
     raw = np.broadcast_to(np.stack([tone.real, tone.imag], axis=1).round().astype(np.int16), (3, 1, 512, 2))
