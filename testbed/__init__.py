@@ -1,11 +1,13 @@
 """Rig files, capture, recordings, formats, studies, views and the `testbed` command."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
 
 from testbed.version import __version__
 
+TYPE_CHECKING = False  # importing `typing` would double the time in which Ctrl-C is not yet heeded
 if TYPE_CHECKING:
+    from typing import Any
+
     from testbed.acquisition import open_live
     from testbed.calibrating import calibrate
     from testbed.notebook.opened import open as open
@@ -42,7 +44,7 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> "Any":
     if name not in _HOMES:
         raise AttributeError(f"module 'testbed' has no attribute {name!r}")
     return getattr(import_module(f"testbed.{_HOMES[name]}"), name)
