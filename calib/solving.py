@@ -138,7 +138,7 @@ def _name_left_out(offered: Sequence[Sighting], used: Sequence[Sighting]) -> Non
 def _name_of(sighting: Sighting) -> str:
     place, more = sighting.place, len(sighting.used) - 1
     return (
-        f"{sighting.used[0].name}{f' and {more} more' if more else ''} "
+        f"{sighting.used[0].name or 'a sweep'}{f' and {more} more' if more else ''} "
         f"(elevation {math.degrees(place.elevation_rad):.4g}, azimuth {math.degrees(place.azimuth_rad):.4g} deg)"
     )
 

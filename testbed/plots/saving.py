@@ -1,5 +1,6 @@
 """Writes a figure to the file that the user named."""
 
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -18,5 +19,6 @@ def check_figure_name(path: Path | str) -> None:
 
 def save_figure(figure: "Figure", path: Path | str, dpi: int = 130) -> None:
     check_figure_name(path)
-    with replacing(path) as scratch:
+    with replacing(path) as scratch, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in another script is drawn as boxes
         figure.savefig(scratch, dpi=dpi)
