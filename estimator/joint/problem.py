@@ -60,8 +60,9 @@ class Problem:
     def fit(self, start: FloatArray, hold: bool = False, rival: "Fit | None" = None) -> "Fit":
         """Refine these paths. With `hold`, those marked FAR or LEVEL stay so. Stop if a `rival` is out of reach."""
         goal = rival.energy + _OUT_OF_REACH * rival.floor if rival else math.inf
+        tolerance = _ROUGH_TOLERANCE if rival else _TOLERANCE
         paths, residual, energy, spent, covariance, figures = refine(
-            self.plan.model, self.weights, self.data, self.count, start, hold, _TOLERANCE, goal
+            self.plan.model, self.weights, self.data, self.count, start, hold, tolerance, goal
         )
         self.effort += len(start) ** 2
         freedom = max(self.count - spent, 0.5)

@@ -35,7 +35,8 @@ from estimator.joint.fit.steps import HELD, bounded_step, moved
 _MAX_STEPS = 60
 _IMPATIENCE = 1.5  # the tolerance grows by this with each step: a fit that crawls is following scatter
 _MAX_TOLERANCE = 0.002  # of the residual's energy
-_HOPE = 30  # steps like the next one, within which a goal must lie
+_HOPE = 20  # steps like the next one, within which a goal must lie
+_STALL = 3  # steps, over which the gain so far is judged too: at end-fire they promise much and bring little
 _SHORT_STEP = 25.0  # in noise variances: after a step that gains less, the last matrix serves once more
 ENERGY_FLOOR = 1e-13  # per reading: the rounding of single-precision data
 
@@ -67,7 +68,8 @@ def refine(
     residual, gradient, matrix = np.empty(data.shape), np.empty(size), np.empty((size, size))
     trial_residual, trial_gradient = np.empty(data.shape), np.empty(size)
     cost, energy, damping, new_matrix, least_gain = math.inf, 0.0, 1e-4, True, tolerance / count
-    for _ in range(_MAX_STEPS):
+    earlier = math.inf
+    for number in range(_MAX_STEPS):
         # A path with no gain has no slopes either, so a first, cheap pass solves for the gains alone.
         unknowns = np.arange(0, 2 * len(trial) + 1, 2) if gains_first else starts
         trial_matrix = np.empty((unknowns[-1] * new_matrix, unknowns[-1] * new_matrix))
@@ -85,6 +87,10 @@ def refine(
             matrix = trial_matrix if new_matrix else matrix
         else:
             damping = max(10 * damping, 1e-3)
+        if number % _STALL == 1:
+            if (earlier - energy) / _STALL < (energy - goal) / _HOPE:
+                break
+            earlier = energy
         step = bounded_step(model, matrix, gradient, paths, starts, damping)
         promised = 2 * dot(step, gradient)
         for i in range(size):

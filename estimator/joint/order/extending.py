@@ -40,7 +40,7 @@ def extended(fit: Fit, shortlist: Shortlist, most: int) -> Fit | None:
         path, explained = plan.masked.path(fit.paths, *place), masked
     grown = None if path is None else _fitted(fit, np.concatenate([fit.paths, path]))
     start = plan.shadows.strongest(fit.paths, fit.envelopes[0], fit.norms, max(_STEP_LOSS * explained, least))
-    shadowed = None if start is None else problem.fit(start)
+    shadowed = None if start is None else problem.fit(start, rival=grown)
     return shadowed if shadowed and (grown is None or shadowed.energy < grown.energy) else grown
 
 

@@ -21,7 +21,7 @@ from estimator.joint.order.splitting import splits
 from estimator.joint.problem import NO_PATHS, Fit
 
 _SUSPECT_DEVIATIONS = 2.0  # of the residual above the given noise
-_MAX_EFFORT = 5000  # 200 fits of 5 paths
+_MAX_EFFORT = 2500  # 100 fits of 5 paths
 _RICH = 6  # paths
 _RICH_EFFORT = 25_000  # over all tones: a few tenths of a second. On many tones the delays part the paths anyway
 _SHUFFLE = 1.5  # the deviation that is added to the logarithm of each path's strength

@@ -46,4 +46,4 @@ def split(fit: Fit, index: int, half_gap: dict[int, float]) -> Fit:
     start[[index, -1], EDGE_WIDTH] = 0
     for axis, step in half_gap.items():
         start[[index, -1], axis] += step, -step
-    return fit.problem.fit(start)
+    return fit.problem.fit(start, rival=fit)
