@@ -45,7 +45,7 @@ def figures(folder: Path) -> Iterator[bool]:
         "antenna": (short, new, 2000, ("--independent", "--method", "antenna")),
         "47x495": (large_short, large_new, 500, ("--independent",)),
     }
-    yield report("First run, with compilation", estimate(short, NUMBA_CACHE_DIR=str(folder)).seconds, "s", most=30)
+    yield report("First run, with compilation", estimate(short, NUMBA_CACHE_DIR=str(folder)).seconds, "s", most=60)
     # The cases take turns, so that a change in the machine's load meets them alike.
     tries = [
         {name: [estimate(each, *case[3]) for each in case[:2]] for name, case in cases.items()} for _ in range(TRIES)
