@@ -20,8 +20,10 @@ def from_nothing(problem: Problem) -> Fit:
     fit = without_faults(grow(without_faults(problem.fit(NO_PATHS)), until=shows_faults))
     better = best_of_restarts(fit)
     fit = fit if better is fit else without_faults(better)
-    if may_be_sound(fit):
-        return min(fit, without_faults(best_of_restarts(grow(problem.fit(NO_PATHS)))), key=misfit)
+    for start in (fit.paths, NO_PATHS):
+        if may_be_sound(fit):
+            problem.effort = 0  # each start has a budget of its own
+            fit = min(fit, without_faults(best_of_restarts(grow(prune(problem.fit(start))))), key=misfit)
     return fit
 
 
