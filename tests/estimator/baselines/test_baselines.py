@@ -16,6 +16,7 @@ def test_music_splits_waves_within_one_beam():
     assert np.sort(music_slopes(noise_space, 2)) == pytest.approx([0.9, 1.0], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_hybrid_omp_stays_on_its_grid_where_nomp_leaves_it():
     snapshot = Scene(places=((0, 71.3, 5.5),), gains=(1,)).snapshot(np.random.default_rng(0))
     names = "hf-omp", "dft-nomp"

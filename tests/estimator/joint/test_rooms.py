@@ -117,6 +117,7 @@ def azimuth_score(path, azimuth_deg):
 
 
 @pytest.mark.parametrize("spread_deg", [8, 60])
+@pytest.mark.slow
 def test_scatter_is_reported_as_a_share_and_widens_the_deviations(spread_deg):
     scene, rng = full((6, 12), places=((5, 70, np.inf),), gains=(1,), noise_var=1e-3), RNG(4)
     found = [joint(measured(scene, with_scatter(scene, rng, 0.1, spread_deg), rng)) for _ in range(60)]

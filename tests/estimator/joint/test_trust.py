@@ -14,6 +14,7 @@ RNG = np.random.default_rng
 @pytest.mark.parametrize(
     "scene", [Scene((), ()), full((4, 4), places=(), gains=()), full((1, 32), places=(), gains=())]
 )
+@pytest.mark.slow
 def test_the_false_alarm_rate_is_the_one_that_was_set(scene, noise_var):
     rng = RNG(0)
     snapshots = [replace(scene.snapshot(rng), noise_var=noise_var) for _ in range(300)]

@@ -109,6 +109,7 @@ def test_every_reported_sweep_outlives_the_capture(cli, stop, after):
     assert not list(Path().glob(".*"))
 
 
+@pytest.mark.slow
 def test_a_crash_between_any_two_writes_leaves_only_whole_sweeps(cli):
     script = (
         "import os, sys\nfrom testbed.cli import main\nfrom testbed.recording.reserved import ReservedFile as File\n"
@@ -217,6 +218,7 @@ def test_bad_usage_records_nothing(cli, arguments, message):
     assert [path.read_bytes() for path in Path().iterdir()] == [before]
 
 
+@pytest.mark.slow
 def test_the_demo_goes_from_wrong_to_right(cli):
     wrong, right = cli("demo", "--output", "kept").out.split("3. Calibrate")
     assert "0 of 60 paths found" in wrong and "poor fit" in wrong and re.search(r"^ 1 +-?\d", wrong, re.M)

@@ -58,12 +58,14 @@ def test_each_fault_is_found_alone_with_its_remedy(simulation, check, words):
     assert list(found) == [check] and all(word in found[check] for word in words), found
 
 
+@pytest.mark.slow
 def test_one_doubled_port_is_found():
     table = [[0, col, 1, port] for col, port in enumerate([0, 1, 2, 3, 4, 5, 6, 8])]
     rig = rig_with(array={"rows": 1, "cols": 8}, wiring={"table": table}, simulation={"stuck_lines": [3]})
     assert failures(rig)["ports"].startswith("doubled: [0, 0], [0, 7] give the same value Check")
 
 
+@pytest.mark.slow
 def test_ports_that_one_path_makes_alike_are_no_fault_but_a_doubled_one_is():
     """The path turns the phase by 120 degrees a column, so the first antenna and the last are alike."""
     line = {"array": {"rows": 1, "cols": 4}, "wiring": {"table": [[0, col, 1, 2**col // 2] for col in range(4)]}}

@@ -95,6 +95,7 @@ GROUPS = pytest.mark.skipif(sys.platform == "win32", reason="needs process group
 
 
 @pytest.mark.parametrize("how", [pytest.param("ctrl-c", marks=GROUPS), "kill"])
+@pytest.mark.slow
 def test_a_stopped_command_leaves_its_work_and_no_workers(tmp_path, how):
     arguments = [sys.executable, "-c", "from testbed.cli import main; main()", *COMMAND, "50000", "--output", tmp_path]
     with subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True, start_new_session=True) as study:
@@ -109,6 +110,7 @@ def test_a_stopped_command_leaves_its_work_and_no_workers(tmp_path, how):
         assert "Traceback" not in messages
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_numbers(cli, expected):
     distributed = pytest.importorskip("distributed")
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}

@@ -66,6 +66,7 @@ def test_the_model_bound_starts_at_the_physical_one_and_only_falls(cli):
     assert max(curves["correlation domain", "NMSE, 20 dB"]) == 35
 
 
+@pytest.mark.slow
 def test_channel_nmse_has_every_method_and_says_which_is_cut_short(cli, monkeypatch):
     monkeypatch.setattr(channel, "SLOW_TRIALS", 1)
     outcome = cli("study", "channel-nmse", "--trials", 4)

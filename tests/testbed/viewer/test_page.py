@@ -34,6 +34,7 @@ def page():
     assert faults == []
 
 
+@pytest.mark.slow
 def test_a_finished_recording_is_drawn_and_replayed_and_its_note_stays_text(serve, page):
     with open_live(load_rig("pluto-4x4"), sweeps=8, seed=1, raw=True) as live:
         sweeps = list(live)

@@ -99,6 +99,7 @@ def test_a_slow_view_skips_sweeps_unless_files_need_them(source, tmp_path, keep_
 
 
 @pytest.mark.parametrize("no_color", ["", "1"])
+@pytest.mark.slow
 def test_a_terminal_gets_the_view_and_then_a_summary(tmp_path, no_color):
     ours, theirs = pytest.importorskip("pty", reason="Windows has no pseudo-terminals").openpty()
     environment = os.environ | {"TERM": "xterm", "COLUMNS": "80", "LINES": "24", "NO_COLOR": no_color}
