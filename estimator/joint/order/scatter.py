@@ -13,6 +13,7 @@ from estimator.joint.uncertainty.local_noise import local_noise
 _GROUP_CELLS = 2.5  # the paths that fill a spread source lie within so many resolution cells of their neighbours
 _MOST_IN_A_GROUP = 3  # it has too few looks for more paths to leave any trace of it, so the rest go untested
 _SPLIT_CELLS = 0.7  # where the model is not exact, two paths nearer than this only share out one wave
+_CLEAR_SHARE = 0.3  # of a group's paths: where more are far above the threshold and only noise is left, it is real
 _MUCH_SHARE = 0.1  # of the energy: while more is left, a group is the top of something, however clear its paths
 _LEADING_SHARE = 0.03  # of the strongest path's energy: 15 dB down, below which an imperfect array makes ghosts
 _DEAR = 4.0  # in thresholds: a path whose loss costs this much only looked weak, beside a close neighbour
@@ -23,12 +24,8 @@ def drop_scatter(fit: Fit) -> Fit:
     threshold = fit.problem.plan.threshold
     if (crowd := crowd_of(fit)) and _is_piled_up(fit):
         return _thinned(fit, crowd)
-    leaves_much = not fit.at_noise and fit.energy > _MUCH_SHARE * fit.problem.count
-    if fit.size > _MOST_IN_A_GROUP and (faint := set(range(fit.size) if leaves_much else fit.faint)):
-        least = _MOST_IN_A_GROUP + (1 if leaves_much or _is_piled_up(fit) else 2)  # four may well be real
-        groups = unresolved(fit.problem.aperture, fit.paths, least, _GROUP_CELLS)
-        spare = {index for group in groups if faint.intersection(group) for index in group[_MOST_IN_A_GROUP:]}
-        fit = fit.without_paths(*spare - _leading(fit)) if spare else fit
+    if spare := _spare(fit):
+        fit = fit.without_paths(*spare)
     while not fit.at_noise and (fit.size > 1 or fit.shadowed):
         levels, leading = local_noise(fit).highest, _leading(fit)
         terms = [(fit.strengths[k] / levels[k], False, k) for k in range(fit.size) if k not in leading]
@@ -42,6 +39,22 @@ def drop_scatter(fit: Fit) -> Fit:
             break
         fit = plainer
     return fit
+
+
+def _spare(fit: Fit) -> set[int]:
+    """The weaker paths of each tight group that fades toward the threshold, as the parts of a spread source do."""
+    leaves_much = not fit.at_noise and fit.energy > _MUCH_SHARE * fit.problem.count
+    if fit.size <= _MOST_IN_A_GROUP or not (faint := set(range(fit.size) if leaves_much else fit.faint)):
+        return set()
+
+    def is_spread(group: list[int]) -> bool:
+        clear = len(set(group) - faint)
+        is_long_and_faint = len(group) > _MOST_IN_A_GROUP + 1 and clear <= _CLEAR_SHARE * len(group)
+        return is_long_and_faint or (clear < len(group) and _is_piled_up(fit))
+
+    groups = unresolved(fit.problem.aperture, fit.paths, _MOST_IN_A_GROUP + 1, _GROUP_CELLS)
+    spare = {index for group in groups if leaves_much or is_spread(group) for index in group[_MOST_IN_A_GROUP:]}
+    return spare and spare - _leading(fit)
 
 
 def _is_piled_up(fit: Fit) -> bool:

@@ -178,3 +178,14 @@ def test_clean_data_does_not_pay_for_the_guards(name, known):
     scene = Scene(*CLEAN_BUT_SUSPECT[name], noise_var=0.003)
     for seed in range(12):
         assert scene.error_db(joint(measured(scene, scene.channel(), RNG(seed), known))) < -22
+
+
+def test_a_cluster_of_real_paths_is_kept_whole():
+    rng, tones_hz, points = RNG(6), np.linspace(-100e6, 100e6, 48), full((4, 4)).array.points()
+    for _ in range(20):
+        places = zip(*np.radians([rng.uniform(0, 45, 8), rng.uniform(20, 60, 8)]), rng.uniform(0, 1e-7, 8), strict=True)
+        paths = [ChannelPath(el, az, gain=noise(rng, 1, 1 / 8)[0], delay_s=delay_s) for el, az, delay_s in places]
+        channel = waves(points, tones_hz, paths)
+        values = (channel + noise(rng, channel.size, 0.01).reshape(16, 48)).reshape(4, 4, 48)
+        found = joint(Snapshot.from_grid(values, CARRIER_HZ, (WAVELENGTH_M / 2,) * 2, 0.01, tone_offsets_hz=tones_hz))
+        assert error_db(found, channel.ravel()) < -22
