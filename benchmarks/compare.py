@@ -77,6 +77,9 @@ def sweeps_of(paths: list[ChannelPath], rng: np.random.Generator) -> tuple[list[
 def main(scenes: int) -> None:
     rng, contenders = np.random.default_rng(0), Contenders()
     figures: dict[str, list[tuple[float, float]]] = defaultdict(list)
+    warm = make_method(options=Options(independent=True))
+    for snapshot in PAPER.sweeps([draw_paths(np.random.default_rng(seed)) for seed in range(500)]):
+        warm.estimate(snapshot)  # some kernels load only when a rare scene needs them
     for _ in range(1 + scenes):  # the first only warms up
         paths = draw_paths(rng)
         figures["Cramér-Rao bound"].append((PAPER.bound(paths), np.nan))
